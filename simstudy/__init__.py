@@ -1,0 +1,52 @@
+"""Factorial simulation studies that are reproducible, resumable and fast."""
+
+import os
+from typing import TYPE_CHECKING
+
+from simstudy._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from simstudy import gof, simulators
+    from simstudy.analysis.claims import Claim
+    from simstudy.analysis.results import Results, load
+    from simstudy.checks import precheck
+    from simstudy.conformance import check
+    from simstudy.data.reader import read_table
+    from simstudy.engine.replaying import replay
+    from simstudy.errors import InputError, RunError
+    from simstudy.sweep import run
+
+__version__ = "0.1.0"
+__all__ = [
+    "Claim",
+    "InputError",
+    "Results",
+    "RunError",
+    "check",
+    "gof",
+    "load",
+    "precheck",
+    "read_table",
+    "replay",
+    "run",
+    "simulators",
+]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "analysis.claims": ["Claim"],
+        "analysis.results": ["Results", "load"],
+        "checks": ["precheck"],
+        "conformance": ["check"],
+        "data.reader": ["read_table"],
+        "engine.replaying": ["replay"],
+        "errors": ["InputError", "RunError"],
+        "sweep": ["run"],
+    },
+    subpackages=["gof", "simulators"],
+)
+
+# In a checkout, conf/ and experiments/ lie beside the package; in a wheel they lie inside it.
+if not os.path.isdir(os.path.join(__path__[0], "conf")):
+    __path__.append(os.path.dirname(__path__[0]))

@@ -1,0 +1,1 @@
+"""From stored rows to summaries, performance measures, figures, claims and the report."""

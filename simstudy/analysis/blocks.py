@@ -1,0 +1,132 @@
+"""A sweep's rows as blocks, one per cell and simulator, and the statistics that a study can name."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.analysis import performance
+from simstudy.analysis.estimates import Estimate, mean, rejection_rate
+from simstudy.checks import Array
+from simstudy.engine.frame import level_column
+from simstudy.engine.grid import matches
+from simstudy.engine.rows import TIMINGS
+from simstudy.engine.study import ROW_COLUMNS
+
+
+@dataclass(frozen=True)
+class Block:
+    levels: dict[str, Any]  # each factor as the study gives it, and the simulator
+    columns: Mapping[str, Array]  # replications × draws
+    replications: int
+    draws: int
+    failures: int = 0
+    warnings: int = 0
+
+    def __getitem__(self, name: str) -> Array:
+        return (
+            self.columns[name] if name in self.columns else np.full((self.replications, self.draws), np.nan)
+        )
+
+
+def value_columns(frame: pd.DataFrame, config: Mapping[str, Any]) -> list[str]:
+    return [name for name in frame if name not in config["factors"] and name not in ROW_COLUMNS]
+
+
+def blocks_of(frame: pd.DataFrame, config: Mapping[str, Any]) -> list[Block]:
+    draws = config["draws"]
+    starts = np.flatnonzero((frame["replication"].to_numpy() == 0) & (frame["draw"].to_numpy() == 0))
+    stops = [*starts[1:], len(frame)]
+    columns = {name: frame[name].to_numpy() for name in [*value_columns(frame, config), *TIMINGS]}
+    failed, warned = (
+        np.add.reduceat(frame[name].notna().to_numpy(), starts, dtype=int) for name in ("error", "warning")
+    )
+    levels = {}
+    for name, written in config["factors"].items():
+        as_written = dict(zip(level_column(written).tolist(), written, strict=True))
+        levels[name] = [as_written.get(label, label) for label in frame[name].to_numpy()[starts].tolist()]
+    levels["simulator"] = frame["simulator"].to_numpy()[starts].tolist()
+    return [
+        Block(
+            {name: each[i] for name, each in levels.items()},
+            {name: column[start:stop].reshape(-1, draws) for name, column in columns.items()},
+            int(stop - start) // draws,
+            draws,
+            int(failed[i]),
+            int(warned[i]),
+        )
+        for i, (start, stop) in enumerate(zip(starts, stops, strict=True))
+    ]
+
+
+def select(blocks: Iterable[Block], where: Mapping[str, Any]) -> list[Block]:
+    return [block for block in blocks if where.keys() <= block.levels.keys() and matches(block.levels, where)]
+
+
+def pooled(arrays: Sequence[Array]) -> Array:
+    """Blocks side by side. Cells may share references, so a replication's number is one cluster in all."""
+    if len(arrays) < 2:
+        return arrays[0] if arrays else np.empty((0, 1))
+    height = max(map(len, arrays))
+    return np.hstack(
+        [np.pad(each, ((0, height - len(each)), (0, 0)), constant_values=np.nan) for each in arrays]
+    )
+
+
+def analysis_data(config: Mapping[str, Any], analysis: str, blocks: Sequence[Block]) -> dict[str, Array]:
+    """The keys of one entry of `performance`, each as replications × draws."""
+    specs = [performance.resolve_spec(config, analysis, block.levels) for block in blocks]
+    return {
+        key: pooled(
+            [
+                block[spec[key]]
+                if isinstance(spec[key], str)
+                else np.broadcast_to(float(spec[key]), (block.replications, block.draws))
+                for spec, block in zip(specs, blocks, strict=True)
+            ]
+        )
+        for key in specs[0]
+        if key != "report"
+    }
+
+
+def split_statistic(config: Mapping[str, Any], name: str) -> tuple[str, str]:
+    """A statistic is `<value>`, `<value>.mean`, `<value>.rejection_rate` or `<analysis>.<performance>`."""
+    head, _, tail = name.rpartition(".")
+    if head in config["performance"] and tail in performance.available(config["performance"][head]):
+        return head, tail
+    is_a_field = head in config["measures"] and tail == "mean"
+    return (head, tail) if tail in ("mean", "rejection_rate") and head and not is_a_field else (name, "mean")
+
+
+def is_performance(config: Mapping[str, Any], name: str) -> bool:
+    head, tail = split_statistic(config, name)
+    return head in config["performance"] and tail in performance.available(config["performance"][head])
+
+
+def statistic(config: Mapping[str, Any], name: str, blocks: Sequence[Block]) -> Estimate:
+    if not blocks:
+        return Estimate(math.nan, math.nan, 0)
+    head, tail = split_statistic(config, name)
+    if is_performance(config, name):
+        return performance.compute(tail, analysis_data(config, head, blocks), config["alpha"])
+    if name in blocks[0].columns:
+        head, tail = name, "mean"
+    elif (bare := name.removesuffix(".mean")) in blocks[0].columns:
+        head = bare
+    values = pooled([block[head] for block in blocks])
+    return mean(values) if tail == "mean" else rejection_rate(values, config["alpha"])
+
+
+def paired_difference(first: Array, second: Array) -> Estimate:
+    """The mean over replications of the difference between two blocks' means on the same reference."""
+    count = min(len(first), len(second))
+    with np.errstate(invalid="ignore"):
+        one, other = (
+            np.nansum(each[:count], axis=1) / (~np.isnan(each[:count])).sum(axis=1)
+            for each in (first, second)
+        )
+        return mean((one - other)[:, None])

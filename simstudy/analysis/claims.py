@@ -1,0 +1,81 @@
+"""A paper's checkable statements, each with a verdict that the run decides."""
+
+import math
+from dataclasses import dataclass
+
+REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
+ERRORS = 3  # standard errors beyond which a gap is not put down to chance
+_ABSENT = "this run lacks the cells or replications that it needs"
+_TOO_SMALL = "the run is too small to tell"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Build one with `close_to`, `positive`, `holds` or `not_checkable`.
+
+    Their `explanation` becomes the reason only if the claim differs.
+    """
+
+    statement: str
+    published: float | str
+    ours: float | str
+    mcse: float
+    verdict: str
+    reason: str = ""
+
+    @classmethod
+    def close_to(
+        cls,
+        statement: str,
+        published: float,
+        ours: float,
+        mcse: float = 0.0,
+        *,
+        tolerance: float = 0.0,
+        published_se: float = 0.0,
+        largest_mcse: float = math.inf,
+        explanation: str = "",
+    ) -> "Claim":
+        """Reproduced within `tolerance` (for rounding) plus three combined standard errors.
+
+        A run whose MCSE exceeds `largest_mcse` would agree with anything, so it cannot check the claim.
+        """
+        if math.isnan(ours) or math.isnan(mcse):
+            return cls(statement, published, ours, mcse, NOT_CHECKABLE, _ABSENT)
+        if mcse > largest_mcse:
+            return cls(statement, published, ours, mcse, NOT_CHECKABLE, _TOO_SMALL)
+        agrees = abs(ours - published) <= tolerance + ERRORS * math.hypot(mcse, published_se)
+        return cls.holds(statement, agrees, published, ours, mcse, explanation=explanation)
+
+    @classmethod
+    def positive(cls, statement: str, ours: float, mcse: float = 0.0, *, explanation: str = "") -> "Claim":
+        """For a statement that a difference is above zero. Within three standard errors it stays open."""
+        if math.isnan(ours) or math.isnan(mcse):
+            return cls(statement, "> 0", ours, mcse, NOT_CHECKABLE, _ABSENT)
+        if abs(ours) < ERRORS * mcse:
+            return cls(statement, "> 0", ours, mcse, NOT_CHECKABLE, _TOO_SMALL)
+        return cls.holds(statement, ours > 0, "> 0", ours, mcse, explanation=explanation)
+
+    @classmethod
+    def holds(
+        cls,
+        statement: str,
+        is_true: bool,
+        published: float | str,
+        ours: float | str,
+        mcse: float = 0.0,
+        *,
+        explanation: str = "",
+    ) -> "Claim":
+        """For a statement that is plainly true or false of the run."""
+        if ours != ours:
+            return cls(statement, published, ours, mcse, NOT_CHECKABLE, _ABSENT)
+        return cls(
+            statement, published, ours, mcse, *((REPRODUCED, "") if is_true else (DIFFERS, explanation))
+        )
+
+    @classmethod
+    def not_checkable(
+        cls, statement: str, published: float | str, reason: str, ours: float | str = math.nan
+    ) -> "Claim":
+        return cls(statement, published, ours, math.nan, NOT_CHECKABLE, reason)

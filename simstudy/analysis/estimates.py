@@ -1,0 +1,57 @@
+"""Means and rates with their Monte Carlo standard errors.
+
+Values come as replications × draws, with NaN for a failure. Draws from one reference are not
+independent, so errors are clustered by replication.
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.checks import Array
+
+
+class Estimate(NamedTuple):
+    value: float
+    mcse: float
+    used: int  # rows that had a value
+
+
+def mean(values: Array) -> Estimate:
+    """With one draw the MCSE is s/√n; with several, the cluster-robust error with the factor G/(G − 1)."""
+    present = ~np.isnan(values)
+    counts = present.sum(axis=1)
+    used, clusters = int(counts.sum()), int(np.count_nonzero(counts))
+    if not used:
+        return Estimate(math.nan, math.nan, 0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        sums = values.sum(axis=1, where=present)
+        centre = float(sums.sum()) / used
+        sums -= centre * counts
+        spread = float(np.square(sums, out=sums).sum())
+    return Estimate(
+        centre, math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan, used
+    )
+
+
+def rate(happened: Array, *inputs: Array) -> Estimate:
+    """The share of events among rows whose inputs all have values; with one draw the MCSE is √(p(1 − p)/n)."""
+    share = mean(np.where(np.any([np.isnan(each) for each in inputs], axis=0), np.nan, happened))
+    if happened.shape[1] == 1 and share.used > 1:
+        return share._replace(mcse=math.sqrt(share.value * (1 - share.value) / share.used))
+    return share
+
+
+def rejection_rate(p_values: Array, alpha: float) -> Estimate:
+    """p ≤ α rejects, which gives a Monte Carlo test its exact level."""
+    return rate(p_values <= alpha, p_values)
+
+
+def is_p_value(name: str) -> bool:
+    return bool(re.search(r"(^|[._])p_?value$|(^|\.)p$", name))
+
+
+def is_z_value(name: str) -> bool:
+    return bool(re.search(r"(^|\.)z(_?value)?$", name))

@@ -1,0 +1,98 @@
+"""Drawing and saving a sweep's figures."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from simstudy.analysis import distribution_plots, statistic_plots, style
+from simstudy.analysis.declared import check_figure, is_function, listed
+from simstudy.analysis.estimates import is_p_value, is_z_value
+from simstudy.analysis.facets import Facets
+from simstudy.analysis.functions import call_on_results
+from simstudy.analysis.results import Results
+from simstudy.errors import InputError
+from simstudy.files import atomic, safe_name
+
+_KINDS: dict[str, Callable[[Facets], Figure | None]] = {
+    "box": distribution_plots.box,
+    "ecdf": distribution_plots.ecdf,
+    "qq": distribution_plots.qq,
+    "zip": distribution_plots.zip_plot,
+    "line": statistic_plots.line,
+    "heatmap": statistic_plots.heatmap,
+    "nested_loop": statistic_plots.nested_loop,
+    "effects": statistic_plots.effects,
+}
+_MOST_DEFAULT_FIGURES = 24
+
+
+def entries(results: Results) -> list[Any]:
+    """The declared figures; by default a boxplot of each value by each factor, and the effects."""
+    config = results.config
+    if config["figures"] is not None:
+        return list(config["figures"])
+    varying = [name for name, levels in config["factors"].items() if len(levels) > 1]
+    hue = {"hue": "simulator"} if len(config["simulators"]) > 1 and varying else {}
+    values = sorted(results._values, key=lambda name: not (is_p_value(name) or is_z_value(name)))
+    boxes = [{"kind": "box", "y": value, "x": x, **hue} for value in values for x in varying or ["simulator"]]
+    return [*boxes[:_MOST_DEFAULT_FIGURES], {"kind": "effects"}]
+
+
+def draw(results: Results, entry: Any) -> Iterator[tuple[str, Figure]]:
+    """The figures of one entry by name; none if the sweep lacks its cells."""
+    if is_function(entry):
+        name, drawn = call_on_results(entry, results)
+    else:
+        check_figure(results.config, entry, results._values)
+        facets = Facets(results, entry)
+        parts = [entry["kind"], *listed(entry.get("y"))[:1], *(["by", entry["x"]] if entry.get("x") else [])]
+        name, drawn = (
+            str(entry.get("name", "_".join(parts))),
+            _KINDS[entry["kind"]](facets) if facets.blocks else None,
+        )
+    for label, figure in drawn.items() if isinstance(drawn, Mapping) else [(name, drawn)]:
+        if not isinstance(figure, Figure | None):
+            raise InputError(
+                f"{name} returned {type(figure).__name__}. Return a Figure, a mapping of them or None."
+            )
+        if figure is not None:
+            yield str(label), figure
+
+
+def save_entry(results: Results, entry: Any, taken: list[str], say: Callable[[str], None]) -> None:
+    """Write an entry's figures as PNG and PDF, and add their names to `taken`."""
+    with mpl.rc_context(style.settings()), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for label, figure in draw(results, entry):
+            name = safe_name(label)
+            name += f"_{len(taken) + 1}" if name.lower() in map(str.lower, taken) else ""
+            if results.config["size"] == "quick":
+                _mark_quick(figure)
+            save(figure, results.path / "figures" / f"{name}.png")
+            figure.set_layout_engine("none")  # laid out once is enough
+            save(figure, results.path / "figures" / f"{name}.pdf")
+            taken.append(name)
+    if any("missing from font" in str(each.message) for each in caught):
+        say(
+            f"Some letters in {taken[-1]} are in no installed font. Install Noto Sans CJK, or rename them in labels:."
+        )
+
+
+def save(figure: Figure, path: Path) -> None:
+    undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+    with atomic(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:], metadata=undated)
+
+
+def _mark_quick(figure: Figure) -> None:
+    strip = 0.2 / (figure.get_figheight() + 0.2)
+    figure.set_figheight(figure.get_figheight() + 0.2)
+    if engine := figure.get_layout_engine():
+        engine.set(rect=(0, strip, 1, 1 - strip))  # type: ignore[call-arg]
+    figure.text(
+        0.995, 0.008, "Quick run: not the full design", ha="right", va="bottom", color=style.RED, size=8
+    )

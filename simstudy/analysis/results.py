@@ -1,0 +1,125 @@
+"""A sweep's results, in memory and as its folder holds them."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from simstudy.analysis import blocks, summary
+from simstudy.analysis.effects import effects_table
+from simstudy.analysis.estimates import Estimate
+from simstudy.engine import yaml_file
+from simstudy.engine.store import check_format
+from simstudy.errors import InputError, listing
+
+LATEST = "latest"
+
+
+class Results:
+    """The rows of one sweep and the tables drawn from them.
+
+    Attributes:
+        frame: a row per cell, simulator, replication and draw.
+        config: the study as it ran.
+        provenance: versions, commit and hardware.
+        path: the sweep's folder.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, config: dict[str, Any], provenance: dict[str, Any], path: Path
+    ) -> None:
+        self.frame, self.config, self.provenance, self.path = frame, config, provenance, path
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.config['name']}: {len(self.frame):,} rows in {self.path}>"
+
+    @cached_property
+    def _blocks(self) -> list[blocks.Block]:
+        return blocks.blocks_of(self.frame, self.config)
+
+    @cached_property
+    def _values(self) -> list[str]:
+        return blocks.value_columns(self.frame, self.config)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per cell and simulator, with `<value>.mean`, `.mcse`, `.sd`, quantiles and `.failures`."""
+        rows = [summary.summary_row(block, self._values, self.config["alpha"]) for block in self._blocks]
+        return summary.with_levels(self._blocks, rows)
+
+    @cached_property
+    def performance(self) -> pd.DataFrame:
+        """A row per cell, simulator, declared analysis and performance measure."""
+        return summary.performance_table(self.config, self._blocks)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        """A row per cell and pair of simulators: `simulator` less `simulator.versus`, on shared references."""
+        return summary.comparison_table(self._blocks, self._values)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """The share of each value's variance that each factor and pair of factors explains."""
+        return effects_table(self.config, self._blocks, self._values)
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        path = self.path / "claims.csv"
+        return pd.read_csv(path) if path.exists() else pd.DataFrame()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the sweep's files tables/<name>.csv."""
+        if not (path := self.path / "tables" / f"{name}.csv").exists():
+            raise InputError(
+                f"There is no table {name!r}. Choose from: {listing(p.stem for p in path.parent.glob('*.csv'))}."
+            )
+        return pd.read_csv(path)
+
+    def estimate(self, statistic: str, /, **where: Any) -> Estimate:
+        """A statistic and its MCSE, pooled over the cells that have these levels; NaN if there are none.
+
+        `statistic` is a value (for its mean), `<value>.rejection_rate` or `<analysis>.<performance>`.
+        """
+        from simstudy.analysis.declared import check_statistic
+
+        check_statistic(self.config, statistic, self._values)
+        return blocks.statistic(self.config, statistic, blocks.select(self._blocks, where))
+
+    def difference(
+        self, value: str, first: dict[str, Any], second: dict[str, Any], /, **where: Any
+    ) -> Estimate:
+        """The mean of a value at the `first` levels less that at the `second`, paired by replication."""
+        sides = (
+            [b[value] for b in blocks.select(self._blocks, {**where, **side})] for side in (first, second)
+        )
+        return blocks.paired_difference(*map(blocks.pooled, sides))
+
+
+def load(path: str | os.PathLike[str]) -> Results:
+    """Open a sweep's folder, or the latest sweep of `<output>/<study>`."""
+    folder = Path(path).expanduser().absolute()
+    if (folder / LATEST).is_file():
+        folder /= (folder / LATEST).read_text(encoding="utf-8").strip()
+    if not (folder / "provenance.json").is_file():
+        inner = sorted(
+            each.parent.name for name in (LATEST, "provenance.json") for each in folder.glob(f"*/{name}")
+        )
+        mend = (
+            f"Name one of its folders: {listing(inner)}."
+            if inner
+            else "Run the study first, or check the path."
+        )
+        raise InputError(f"{folder} holds no finished sweep. {mend}")
+    try:
+        provenance = json.loads((folder / "provenance.json").read_text(encoding="utf-8"))
+        check_format(provenance["format"], folder)
+        config = yaml_file.parse_own((folder / "config.yaml").read_text(encoding="utf-8"))
+        return Results(pd.read_parquet(folder / "results.parquet"), config, provenance, folder)
+    except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
+        raise InputError(
+            f"{folder} is damaged ({error}). Run the study again to rebuild it from the store."
+        ) from None

@@ -1,0 +1,37 @@
+"""The command line. A command's module is imported only when it runs, so that `--help` answers at once."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from simstudy.cli.parser import parse
+from simstudy.console import say
+from simstudy.errors import InputError, RunError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = lambda message, *_: say(f"Note: {message}")  # type: ignore[assignment]
+    os.environ.setdefault("MPLBACKEND", "agg")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = parse(sys.argv[1:] if arguments is None else arguments)
+        return int(importlib.import_module(f"simstudy.cli.{options.module}").main(options) or 0)
+    except (InputError, RunError) as error:
+        say(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        say("Interrupted. Finished work is stored; run the same command to go on.")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(f"Error: {error}")
+        return 1

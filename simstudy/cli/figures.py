@@ -1,0 +1,63 @@
+"""`simstudy figures`"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from simstudy import sweep
+from simstudy.analysis import declared
+from simstudy.analysis.folder import FolderWriter
+from simstudy.analysis.results import LATEST, Results, load
+from simstudy.cli.run import near
+from simstudy.console import say, show
+from simstudy.engine.bundle import Bundle
+from simstudy.engine.compose import builtin_studies, compose_study
+from simstudy.engine.locks import sweep_lock
+from simstudy.engine.plan import design_id
+from simstudy.engine.store import study_folder
+from simstudy.engine.study import Study, check_study
+from simstudy.errors import InputError
+
+PUBLISHED = Path("results/paper")
+_PRESENTATION = ("description", "labels", "figures", "performance")
+
+
+def main(options: Namespace) -> None:
+    path = Path(options.study)
+    if options.study not in builtin_studies() and any(
+        (path / name).is_file() for name in (LATEST, "provenance.json")
+    ):
+        if options.overrides:
+            raise InputError("A sweep's folder takes no overrides. Name the study instead.")
+        results = load(path)
+        Bundle(results.provenance.get("study_folder")).install()
+    else:
+        study = check_study(compose_study(options.study, options.overrides)[0])
+        Bundle(str(study.folder) if study.folder else None).install()
+        declared.check_analysis(study)
+        results = _stored_results(study)
+        results.config.update({key: study[key] for key in _PRESENTATION})
+    writer = FolderWriter(results, say)
+    with sweep_lock(results.path, say):
+        writer.write_figures_and_report()
+    show(f"Drew {len(results.provenance['figures'])} figure(s) in {near(results.path / 'figures')}")
+    sweep.raise_problems(results, writer.problems)
+
+
+def _stored_results(study: Study) -> Results:
+    """The latest sweep of this design, or else the published one in a checkout."""
+    design, folder = design_id(study), study_folder(study["output"], study["name"])
+    own = sorted(
+        folder.glob(f"*{design}-*/results.parquet"), key=lambda path: path.stat().st_mtime, reverse=True
+    )
+    published = [each / study["name"] / "results.parquet" for each in (Path(study["output"]), PUBLISHED)]
+    for path in [*own, *published]:
+        if path.exists() and (results := load(path.parent)).provenance.get("design") == design:
+            return results
+    latest = (
+        f", or redraw the latest sweep with `simstudy figures {near(folder)}`"
+        if (folder / LATEST).exists()
+        else ""
+    )
+    raise InputError(
+        f"No finished sweep of {study['name']} has these settings. Use `simstudy run` first{latest}."
+    )

@@ -1,0 +1,28 @@
+"""`simstudy init`"""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from simstudy.console import show
+from simstudy.errors import InputError
+from simstudy.files import write_text
+
+
+def main(options: Namespace) -> None:
+    folder = Path(options.folder).expanduser()
+    files = {
+        folder / path.name.removesuffix(".txt"): path
+        for path in (Path(__file__).parent / "templates").iterdir()
+    }
+    for path in files:
+        if path.exists():
+            raise InputError(f"{path} exists already, and nothing was written. Choose another folder.")
+    try:
+        for path, template in files.items():
+            write_text(path, template.read_text(encoding="utf-8"))
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+    show(
+        f"Wrote {' and '.join(sorted(map(str, files)))}. Next:\n  simstudy run {shlex.quote(str(folder / 'study.yaml'))}"
+    )

@@ -1,0 +1,71 @@
+"""`simstudy run`"""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from simstudy import sweep
+from simstudy.analysis.presentation import headline
+from simstudy.analysis.results import Results
+from simstudy.cli.dry_run import dry_run
+from simstudy.console import show, show_table
+from simstudy.engine import yaml_file
+from simstudy.engine.compose import compose_study
+from simstudy.errors import listing
+
+
+def main(options: Namespace) -> None:
+    # Every sweep is checked before the first one starts.
+    plans = [
+        sweep.prepare(each) for each in compose_study(options.study, options.overrides, options.multirun)
+    ]
+    for number, plan in enumerate(plans, 1):
+        if len(plans) > 1:
+            changed = [each for each in plan.study.command[1:] if each not in options.overrides]
+            show(f"# Sweep {number} of {len(plans)}: {' '.join(changed)}")
+        if options.cfg:
+            show(yaml_file.dump(plan.study.shareable_config()))
+        elif options.dry_run:
+            dry_run(plan)
+        else:
+            results, problems = sweep.run_plan(plan)
+            show_results(results)
+            sweep.report_failures(results)
+            sweep.raise_problems(results, problems)
+
+
+def near(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def verdict_counts(results: Results) -> str:
+    claims = results.claims
+    return (
+        listing(f"{count} {verdict}" for verdict, count in claims["verdict"].value_counts().items())
+        if len(claims)
+        else ""
+    )
+
+
+def show_results(results: Results) -> None:
+    table, pooled = headline(results)
+    config, folder = results.config, near(results.path)
+    show()
+    show_table(table)
+    pooling = f", pooled over {listing(pooled)}; summary.csv has every cell" if pooled else ""
+    show(f"Means and rates (Monte Carlo standard errors){pooling}.")
+    if config["precision"]:
+        counts, cap = results.summary["replications"], config["precision"]["max_replications"]
+        show(
+            f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap."
+        )
+    show()
+    if verdicts := verdict_counts(results):
+        show(f"Claims:  {verdicts}")
+    show(f"Results: {folder}")
+    if results.provenance["figures"]:
+        show(f"Figures: {folder / 'figures'}")
+    show(f"Report:  {folder / 'report.html'}")
+    if config["tracking"]["name"] != "off":
+        output = "" if config["output"] == "results/runs" else " " + shlex.quote(f"output={config['output']}")
+        show(f"MLflow:  {config['tracking']['uri'] or 'simstudy ui' + output}")

@@ -1,0 +1,21 @@
+"""The real tables that ship with the package."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.checks import one_of
+from simstudy.data.reader import read_table
+
+BUNDLED = {
+    "attitude": "Chatterjee & Price (1977), as in R's datasets",
+    "swiss": "Mosteller & Tukey (1977), as in R's datasets",
+    "us_states": "US Bureau of the Census (1977), R's state.x77",
+}
+
+
+def load_table(name: str) -> pd.DataFrame:
+    """A bundled table, with its row labels as the index. `BUNDLED` gives the credits."""
+    table = read_table(Path(__file__).parent / "tables" / f"{one_of('bundled table', name, BUNDLED)}.csv")
+    labels = list(table.select_dtypes(exclude="number"))
+    return table.set_index(labels) if labels else table

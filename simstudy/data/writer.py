@@ -1,0 +1,118 @@
+"""Tables as CSV, Markdown, LaTeX, xlsx and Parquet. Text stays text in each."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.checks import one_of
+from simstudy.files import atomic, write_text
+
+DATA_FORMATS = (".csv", ".tsv", ".xlsx", ".parquet")
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "\n": " ",
+        "±": r"$\pm$",
+    },
+}
+
+
+def shown(value: Any) -> str:
+    """A cell for people to read."""
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return str(value)
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run a CSV cell that starts like a formula, unless an apostrophe leads."""
+    is_formula = isinstance(value, str) and re.match(
+        r"[=@\t\r]|[-+](?![\d.eE+-]*$|[\d.e-]+ \([\d.e-]+\)$)", value
+    )
+    return f"'{value}" if is_formula else value
+
+
+def to_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
+    safe = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = table[name].map(_inert)
+    return str(safe.rename(columns=_inert).to_csv(index=False, sep=delimiter, lineterminator="\n"))
+
+
+def _rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
+    return [[escape(shown(cell)) for cell in row] for row in [table.columns, *table.itertuples(index=False)]]
+
+
+def _is_numeric(table: pd.DataFrame) -> list[bool]:
+    return [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]
+
+
+def markdown_text(text: str) -> str:
+    text = re.sub(r"[\\`*|$\[\]~]|(?<!\w)_|_(?!\w)", lambda found: "\\" + found[0], " ".join(text.split()))
+    return text.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def to_markdown(table: pd.DataFrame) -> str:
+    head, *body = _rows(table, markdown_text)
+    rule = ["---:" if numeric else "---" for numeric in _is_numeric(table)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body])
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    """A tabular for the booktabs package."""
+    head, *body = (
+        " & ".join(row) + r" \\" for row in _rows(table, lambda text: text.translate(str.maketrans(_LATEX)))
+    )
+    alignment = "".join("r" if numeric else "l" for numeric in _is_numeric(table))
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write in the format that the suffix names."""
+    as_text = {".csv": to_csv, ".tsv": lambda each: to_csv(each, "\t"), ".md": to_markdown, ".tex": to_latex}
+    suffix = one_of("table format", path.suffix.lower(), [*DATA_FORMATS, ".md", ".tex"])
+    if suffix in as_text:
+        write_text(path, as_text[suffix](table))
+        return
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        if suffix == ".parquet":
+            _write_parquet(table, file)
+        else:
+            with pd.ExcelWriter(file, engine="openpyxl") as book:
+                table.to_excel(book, index=False)
+                for row in next(iter(book.sheets.values())).iter_rows():
+                    for cell in row:
+                        if cell.data_type == "f":
+                            cell.data_type = "s"
+
+
+def _write_parquet(table: pd.DataFrame, file: Any, rows_at_once: int = 65_536) -> None:
+    """In slices, so that writing does not double the memory."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    kinds = {
+        name: pa.string() if kind.kind == "O" else pa.from_numpy_dtype(kind)
+        for name, kind in table.dtypes.items()
+    }
+    schema = pa.schema(kinds)
+    floats = [name for name, kind in kinds.items() if kind == pa.float64()]
+    with pq.ParquetWriter(
+        file, schema, compression="zstd", use_dictionary=[n for n in kinds if n not in floats]
+    ) as out:
+        for start in range(0, len(table), rows_at_once):
+            out.write_table(
+                pa.Table.from_pandas(table.iloc[start : start + rows_at_once], schema, False, nthreads=1)
+            )

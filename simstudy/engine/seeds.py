@@ -1,0 +1,47 @@
+"""Random streams that depend on what is computed, never on where, when or in which order.
+
+Changing anything here changes every number of every study; a test pins it.
+"""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+DATA_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".ods", ".parquet", ".feather"),
+    *(".json", ".yaml", ".npy", ".npz", ".pkl", ".h5", ".rds"),
+)
+
+
+def names_data_file(value: Any) -> bool:
+    return isinstance(value, str) and value.lower().endswith(DATA_SUFFIXES)
+
+
+def digest(value: Any) -> str:
+    text = json.dumps(value, sort_keys=True, default=lambda held: held.digest)
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+
+
+def _canonical(value: Any) -> Any:
+    """1.0 seeds as 1, and a data file seeds alike under any name, folder or format."""
+    if isinstance(value, dict):
+        return {str(key): _canonical(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_canonical(each) for each in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return "<file>" if names_data_file(value) else value
+
+
+def stream(before: str | int, stage: str, arguments: Any) -> str:
+    """The stream of a stage, given that of the stage before it (the root seed for the first)."""
+    return digest([before, stage, _canonical(arguments)])
+
+
+def generator(stream: str, replication: int, draw: int = 0) -> np.random.Generator:
+    entropy = np.frombuffer(bytes.fromhex(stream), dtype="<u4")
+    return np.random.Generator(
+        np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(replication, draw)))
+    )

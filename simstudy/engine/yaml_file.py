@@ -1,0 +1,126 @@
+"""Study files as people save them. Scalars follow YAML 1.2: `no` is text and `1e-3` a number."""
+
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from simstudy import limits
+from simstudy.errors import InputError, brief
+from simstudy.files import marked_encoding, read_bytes
+
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(?:0|[1-9][0-9]{0,99}(?:_[0-9]{3})*)",
+    "float": r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+|\.(?:inf|Inf|INF))",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+    depth = 0
+    values = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """Count values with aliases expanded, so that a small file cannot stand for a huge one."""
+        event = self.peek_event()
+        before = self.values
+        self.depth += 1
+        if self.depth > limits.YAML_DEPTH:
+            raise _problem(f"nesting is deeper than the limit of {limits.YAML_DEPTH}. Flatten it", event)
+        node: Any = super().compose_node(parent, index)
+        self.depth -= 1
+        if not isinstance(event, yaml.AliasEvent):
+            self.values += 1
+            node.values = self.values - before
+        elif hasattr(node, "values"):
+            self.values += node.values
+        else:
+            raise _problem("an alias is used inside its own anchor. Remove it", event)
+        if self.values > limits.YAML_VALUES:
+            raise _problem(
+                f"more values than the limit of {limits.YAML_VALUES:,}. Use a range or a file", event
+            )
+        return node
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        first_lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _problem("a key must be plain text", key)
+            if key.value in first_lines:
+                earlier = first_lines[key.value]
+                raise _problem(f"the key {brief(key.value)} is already on line {earlier}. Keep one", key)
+            first_lines[key.value] = key.start_mark.line + 1
+            if key.value != "<<":
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+for _tag, _pattern in _SCALARS.items():
+    for _class in (_Loader, _Dumper):
+        _class.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
+_Dumper.add_multi_representer(object, lambda dumper, held: dumper.represent_str(str(held)))
+
+
+def _problem(text: str, place: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=text, problem_mark=place.start_mark)
+
+
+def parse(text: str, origin: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        number = mark.line if mark else 0
+        line = "".join(text.split("\n")[number : number + 1])
+        cause = ", ".join(filter(None, [error.context, error.problem]))
+        if "\t" in line and "\\t" in cause:
+            cause = "YAML does not allow a tab here. Replace it with spaces"
+        elif "${" in line and "flow" in cause:
+            cause = 'inside [...] or {...}, put quotes around an interpolation: "${...}"'
+        raise InputError(f"{origin}, line {number + 1}: {cause}.") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{origin} is not a YAML text file: {' '.join(str(error).split())}") from None
+
+
+def parse_own(text: str) -> Any:
+    """Read what `dump` wrote, which quotes all that could be misread and may be of any size."""
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
+def read(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, limits.YAML_BYTES)
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{path}, line {line}: this is neither UTF-8 nor UTF-16. Save it as UTF-8."
+        ) from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if odd_space := re.search(r"(?m)^ *\xa0|^[^#\n'\"]*:\xa0", text):
+        line = text.count("\n", 0, odd_space.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: a no-break space stands where YAML needs a plain one. Retype it."
+        )
+    content = parse(text, str(path))
+    if not isinstance(content, dict):
+        raise InputError(
+            f"{path} is not a study: it needs keys such as source and measures. See `simstudy init`."
+        )
+    return content
+
+
+def dump(content: Any) -> str:
+    return yaml.dump(
+        content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )

@@ -1,0 +1,77 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from simstudy.errors import InputError, unknown
+
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = b"" if (size := path.stat().st_size) > limit else file.read(limit + 1)
+    except FileNotFoundError:
+        siblings = [each.name for each in path.parent.glob(f"*{path.suffix}")]
+        hint = f" {unknown('file', path.name, siblings)}" if siblings else " Check the path."
+        raise InputError(f"There is no file {path}.{hint}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Name a readable file.") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB. Use a smaller file.")
+    return data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that the bytes themselves prove, or None for a single-byte code page."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) <= max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary path that takes the place of `path` once it is safely on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def safe_name(text: str, allowed: str = r"\w.-", longest: int = 80) -> str:
+    """A name that cannot leave its folder. Texts that had to change stay apart through a short hash."""
+    name = re.sub(rf"[^{allowed}]|^[.-]|\.\.+|\.$", "_", text)
+    name = name.encode()[:longest].decode(errors="ignore")
+    return name if name == text and name else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"
