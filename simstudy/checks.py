@@ -41,9 +41,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) 
     return int(value)
 
 
-def real_number(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "[]"
-) -> float:
+def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "[]") -> float:
     """Check a finite number in an interval; `ends` says which ends belong to it: "[]", "[)", "(]", "()"."""
     if is_number(value) and math.isfinite(value):
         above = value >= low if ends[0] == "[" else value > low

@@ -30,9 +30,7 @@ def check(study: StudySpec, *overrides: str) -> list[str]:
     plan = make_plan(check_study(compose_study(study, overrides)[0]))
     problems: dict[str, str] = {}
     for last in (False, True):
-        for unit in {
-            unit.simulator: unit for unit in (plan.units if last else reversed(plan.units))
-        }.values():
+        for unit in {unit.simulator: unit for unit in (plan.units if last else reversed(plan.units))}.values():
             for problem in _check_unit(unit, plan.bundle.inputs):
                 problems.setdefault(problem, f" ({cell_text(unit.cell)})" if unit.cell else "")
     return [problem + place for problem, place in problems.items()]
@@ -48,9 +46,7 @@ def _check_unit(unit: Unit, inputs: Mapping[str, str]) -> Iterator[str]:
     elif reference is not _FAILED and recipe.simulator:
         place = f"simulators.{unit.simulator}"
         call = plugins.Call(recipe.simulator.spec, "simulator", inputs)
-        stream = (
-            recipe.simulator.stream if "rng" in (plugins.parameters(call.simulator().fit) or ()) else None
-        )
+        stream = recipe.simulator.stream if "rng" in (plugins.parameters(call.simulator().fit) or ()) else None
 
         def fit(reference: Any, **rng: Any) -> Any:
             return call.simulator().fit(reference, **rng)
@@ -65,14 +61,10 @@ def _check_unit(unit: Unit, inputs: Mapping[str, str]) -> Iterator[str]:
             for key, value in {"reference": reference, "model": model, "sample": sample}.items()
             if key in measure.wants
         }
-        result = _probe(
-            f"measures.{name}", measure, given, stage.stream if "rng" in measure.wants else None, found
-        )
+        result = _probe(f"measures.{name}", measure, given, stage.stream if "rng" in measure.wants else None, found)
         for column, value in named_numbers(name, result) if result is not _FAILED else ():
             if type(value) is not float:
-                found.append(
-                    f"measures.{column} returns {type(value).__name__}. Return a number or named numbers."
-                )
+                found.append(f"measures.{column} returns {type(value).__name__}. Return a number or named numbers.")
             elif value != value:
                 found.append(f"measures.{column} returns NaN, which counts as a failure.")
     yield from found
@@ -83,14 +75,10 @@ def _check_model(place: str, model: Any, reference: Any, unit: Unit, found: list
         found.append(f"{place}.fit returns {type(model).__name__}. Return a model with sample(size, rng).")
         return _FAILED
     if unit.recipe.sample_size is None and not hasattr(reference, "__len__"):
-        found.append(
-            f"The reference is a {type(reference).__name__}, which has no rows to count. Set sample_size."
-        )
+        found.append(f"The reference is a {type(reference).__name__}, which has no rows to count. Set sample_size.")
         return _FAILED
     size = unit.recipe.sample_size or len(reference)
-    sample = _probe(
-        f"{place}.sample", lambda rng: model.sample(size, rng), {}, unit.recipe.sample_stream, found
-    )
+    sample = _probe(f"{place}.sample", lambda rng: model.sample(size, rng), {}, unit.recipe.sample_stream, found)
     if sample is None or (np.ndim(getattr(sample, "shape", 0)) and sample.shape[:1] != (size,)):
         what = "None" if sample is None else f"shape {sample.shape}"
         found.append(f"{place}.sample returns {what} for size {size}. Return that many rows.")
@@ -114,9 +102,7 @@ def _probe(
             results.append(function(**copies, **({"rng": generator(stream, 0)} if stream else {})))
         except Exception as error:
             line = traceback.extract_tb(error.__traceback__)[-1]
-            found.append(
-                f"{place} raises {type(error).__name__}: {error} ({line.filename}, line {line.lineno})."
-            )
+            found.append(f"{place} raises {type(error).__name__}: {error} ({line.filename}, line {line.lineno}).")
             return _FAILED
         found += [
             f"{place} changes its input {name}. Work on a copy."
@@ -129,9 +115,7 @@ def _probe(
             )
             return results[0]
     if repeats and _digest(results[0]) != _digest(results[1]):
-        found.append(
-            f"{place} gives another result for the same stream. Draw all randomness from its argument rng."
-        )
+        found.append(f"{place} gives another result for the same stream. Draw all randomness from its argument rng.")
     return results[0]
 
 

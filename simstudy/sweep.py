@@ -67,9 +67,7 @@ def make_schedule(plan: Plan, inventory: Inventory) -> Schedule:
             "The stale rows stay until `simstudy prune`."
         )
     if plan.unused_factors:
-        say(
-            f"Note: no plugin reads ${{cell.{plan.unused_factors[0]}}}, so all its levels give the same numbers."
-        )
+        say(f"Note: no plugin reads ${{cell.{plan.unused_factors[0]}}}, so all its levels give the same numbers.")
     if plan.study["retry_failed"]:
         for rows in inventory.rows.values():
             rows.forget_failures()
@@ -90,9 +88,7 @@ def run_plan(plan: Plan) -> tuple[Results, list[Exception]]:
         results = Results(frame, plan.study.shareable_config(), describe_run(plan), folder)
         if not schedule.any_success:
             report_failures(results)
-            raise RunError(
-                "Every replication that was tried failed, so the sweep stopped. Mend the cause above."
-            )
+            raise RunError("Every replication that was tried failed, so the sweep stopped. Mend the cause above.")
         writer = FolderWriter(results, say)
         try:
             declared.check_columns(plan.study, results._values)
@@ -116,20 +112,14 @@ def _create(store: Store, plan: Plan) -> None:
         store.create(plan.contents)
     except OSError as error:
         cause = f"Cannot write to {plan.study['output']}: {os.strerror(error.errno or 0)}"
-        raise InputError(
-            f"{cause}. Nothing was computed. Mend that, or choose another folder with output=."
-        ) from None
+        raise InputError(f"{cause}. Nothing was computed. Mend that, or choose another folder with output=.") from None
 
 
 def _compute(plan: Plan, schedule: Schedule, store: Store, tracker: Tracker | None) -> None:
     study, start, tracked = plan.study, time.monotonic(), 0
     stored = sum(int(rows.done.sum()) for rows in schedule.rows.values())
-    plans = f"{schedule.total * study['draws']:,} to compute" + " in the next round" * bool(
-        study["precision"]
-    )
-    say(
-        f"{study['name']}: {len(study.cells):,} cells; {stored:,} rows stored, {plans if schedule.total else 'nothing to compute'}."
-    )
+    plans = f"{schedule.total * study['draws']:,} to compute" + " in the next round" * bool(study["precision"])
+    say(f"{study['name']}: {len(study.cells):,} cells; {stored:,} rows stored, {plans}.")
 
     def track() -> None:
         nonlocal tracked
@@ -149,18 +139,14 @@ def _compute(plan: Plan, schedule: Schedule, store: Store, tracker: Tracker | No
 
         compute(plan, schedule, store, tick)
     if schedule.done:
-        say(
-            f"Computed {schedule.done * study['draws']:,} rows in {console.duration(time.monotonic() - start)}."
-        )
+        say(f"Computed {schedule.done * study['draws']:,} rows in {console.duration(time.monotonic() - start)}.")
     track()
 
 
 def _child(plan: Plan, schedule: Schedule, unit: Unit) -> Child:
     study, rows = plan.study, schedule.rows[unit.recipe.key]
     count = schedule.replications[unit.cell_number]
-    failures, warnings = (
-        sum(place < count * rows.draws for place in held) for held in (rows.errors, rows.warnings)
-    )
+    failures, warnings = (sum(place < count * rows.draws for place in held) for held in (rows.errors, rows.warnings))
     levels = {**unit.cell, "simulator": unit.simulator}
     block = Block(levels, rows.columns(count), count, rows.draws, failures, warnings)
     metrics = summary.summary_row(block, value_names(study["measures"], [rows]), study["alpha"])
@@ -184,9 +170,7 @@ def _tracking(plan: Plan, folder: Path) -> Iterator[Tracker | None]:
         yield None
         return
     params = {f"study.{key}": level_text(study[key]) for key in ("size", "seed", "replications", "draws")}
-    tracker = Tracker(
-        Sweep(study["tracking"]["uri"], study["name"], str(study["description"]), folder, params), say
-    )
+    tracker = Tracker(Sweep(study["tracking"]["uri"], study["name"], str(study["description"]), folder, params), say)
     try:
         yield tracker
     except BaseException as error:

@@ -27,9 +27,7 @@ class Block:
     warnings: int = 0
 
     def __getitem__(self, name: str) -> Array:
-        return (
-            self.columns[name] if name in self.columns else np.full((self.replications, self.draws), np.nan)
-        )
+        return self.columns[name] if name in self.columns else np.full((self.replications, self.draws), np.nan)
 
 
 def value_columns(frame: pd.DataFrame, config: Mapping[str, Any]) -> list[str]:
@@ -71,9 +69,7 @@ def pooled(arrays: Sequence[Array]) -> Array:
     if len(arrays) < 2:
         return arrays[0] if arrays else np.empty((0, 1))
     height = max(map(len, arrays))
-    return np.hstack(
-        [np.pad(each, ((0, height - len(each)), (0, 0)), constant_values=np.nan) for each in arrays]
-    )
+    return np.hstack([np.pad(each, ((0, height - len(each)), (0, 0)), constant_values=np.nan) for each in arrays])
 
 
 def analysis_data(config: Mapping[str, Any], analysis: str, blocks: Sequence[Block]) -> dict[str, Array]:
@@ -126,7 +122,6 @@ def paired_difference(first: Array, second: Array) -> Estimate:
     count = min(len(first), len(second))
     with np.errstate(invalid="ignore"):
         one, other = (
-            np.nansum(each[:count], axis=1) / (~np.isnan(each[:count])).sum(axis=1)
-            for each in (first, second)
+            np.nansum(each[:count], axis=1) / (~np.isnan(each[:count])).sum(axis=1) for each in (first, second)
         )
         return mean((one - other)[:, None])

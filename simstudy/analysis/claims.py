@@ -70,9 +70,7 @@ class Claim:
         """For a statement that is plainly true or false of the run."""
         if ours != ours:
             return cls(statement, published, ours, mcse, NOT_CHECKABLE, _ABSENT)
-        return cls(
-            statement, published, ours, mcse, *((REPRODUCED, "") if is_true else (DIFFERS, explanation))
-        )
+        return cls(statement, published, ours, mcse, *((REPRODUCED, "") if is_true else (DIFFERS, explanation)))
 
     @classmethod
     def not_checkable(

@@ -125,9 +125,7 @@ def check_figure(config: Mapping[str, Any], spec: dict[str, Any], values: Sequen
         if kind == "zip":
             analysis = config["performance"][one_of("entry of performance", name, config["performance"])]
             if "coverage" not in performance.available(analysis):
-                raise InputError(
-                    f"A zip plot needs truth and either se or lower and upper in performance.{name}."
-                )
+                raise InputError(f"A zip plot needs truth and either se or lower and upper in performance.{name}.")
         else:
             (check_value if kind in _ON_RAW_VALUES else check_statistic)(config, name, values)
 

@@ -29,7 +29,7 @@ def box(facets: Facets) -> Figure:
             samples = {i: present(groups.get(level, []), series.value) for i, level in enumerate(levels)}
             if samples := {i: each for i, each in samples.items() if each.size}:
                 centres = np.array(list(samples)) + (series.number - (count - 1) / 2) * 0.8 / count
-                _draw_boxes(axes, centres, list(samples.values()), 0.68 / count, series.colour)
+                draw_boxes(axes, centres, list(samples.values()), 0.68 / count, series.colour)
                 facets.legend[series.number] = Patch(facecolor=series.colour, edgecolor="0.15", linewidth=0.7)
         facets.tick_levels(axes.xaxis, x)
         axes.set_xlim(-0.55, len(levels) - 0.45)
@@ -40,7 +40,7 @@ def box(facets: Facets) -> Figure:
     return facets.finish(facets.label(x) if x else "", facets.value_label())
 
 
-def _draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, colour: Any) -> None:
+def draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, colour: Any) -> None:
     """A few collections draw many times faster than matplotlib's seven lines a box."""
     low, middle, high = np.array([np.quantile(each, [0.25, 0.5, 0.75]) for each in samples]).T
     ends, outliers = [], []
@@ -51,12 +51,8 @@ def _draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, 
     left, right = centres - width / 2, centres + width / 2
     axes.vlines(centres, *np.transpose(ends), color="0.15", linewidth=0.7, zorder=2)
     corners = np.array([[left, low], [right, low], [right, high], [left, high]]).transpose(2, 0, 1)
-    axes.add_collection(
-        PolyCollection(list(corners), facecolors=colour, edgecolors="0.15", linewidths=0.7, zorder=3)
-    )
-    axes.hlines(
-        middle, left, right, color="white" if colour == style.BLACK else "black", linewidth=1.2, zorder=4
-    )
+    axes.add_collection(PolyCollection(list(corners), facecolors=colour, edgecolors="0.15", linewidths=0.7, zorder=3))
+    axes.hlines(middle, left, right, color="white" if colour == style.BLACK else "black", linewidth=1.2, zorder=4)
     if outliers:
         axes.plot(*np.transpose(outliers), ".", color=colour, markersize=2.5, alpha=0.6)
 
@@ -121,9 +117,7 @@ def zip_plot(facets: Facets) -> Figure:
         axes.hlines(100 * ranks / max(len(lower), 1), lower[shown], upper[shown], colours, linewidth=0.6)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(100 * data["level"].flat[0], **{**style.REFERENCE_LINE, "zorder": 3})
-    figure = facets.finish(
-        f"Interval less the truth ({facets.label(analysis)})", "Centile of distance from the truth"
-    )
+    figure = facets.finish(f"Interval less the truth ({facets.label(analysis)})", "Centile of distance from the truth")
     handles = [
         Line2D([], [], color=style.BLUE),
         Line2D([], [], color=style.ORANGE),

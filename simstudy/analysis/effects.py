@@ -29,9 +29,7 @@ def effects_table(config: Mapping[str, Any], blocks: Sequence[Block], values: Se
         kept = np.isfinite(means) & np.isfinite(variances)
         if kept.sum() < 2 or (between := float(means[kept].var())) <= 1e-24 * np.mean(means[kept] ** 2):
             continue
-        parts = dict(
-            zip(terms, _sequential(means[kept], [each[kept] for each in terms.values()]), strict=True)
-        )
+        parts = dict(zip(terms, _sequential(means[kept], [each[kept] for each in terms.values()]), strict=True))
         if len(codes) > 2:
             parts[HIGHER] = max(between - sum(parts.values()), 0.0)
         total = between + (within := float(variances[kept].mean()))
@@ -51,9 +49,7 @@ def _factor_codes(config: Mapping[str, Any], blocks: Sequence[Block]) -> dict[st
     return codes
 
 
-def _responses(
-    blocks: Sequence[Block], values: Sequence[str], alpha: float
-) -> Iterator[tuple[str, Array, Array]]:
+def _responses(blocks: Sequence[Block], values: Sequence[str], alpha: float) -> Iterator[tuple[str, Array, Array]]:
     for name in values:
         moments = np.full((len(blocks), 3), np.nan)
         with np.errstate(invalid="ignore", over="ignore"):

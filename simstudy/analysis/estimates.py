@@ -31,9 +31,7 @@ def mean(values: Array) -> Estimate:
         centre = float(sums.sum()) / used
         sums -= centre * counts
         spread = float(np.square(sums, out=sums).sum())
-    return Estimate(
-        centre, math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan, used
-    )
+    return Estimate(centre, math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan, used)
 
 
 def rate(happened: Array, *inputs: Array) -> Estimate:

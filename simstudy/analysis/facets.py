@@ -62,9 +62,7 @@ class Facets:
         pairs = [(value, hue) for value in self.values for hue in hues]
         self.series = [
             Series(number, self._series_label(value, hues[hue]), value, hue, colour)
-            for number, ((value, hue), colour) in enumerate(
-                zip(pairs, style.colours(len(pairs)), strict=True)
-            )
+            for number, ((value, hue), colour) in enumerate(zip(pairs, style.colours(len(pairs)), strict=True))
         ]
 
     def levels(self, factor: str | None) -> dict[str, Any]:
@@ -81,9 +79,7 @@ class Facets:
     def _series_label(self, value: str, hue: Any) -> str:
         heads = [each.partition(".")[0] for each in self.values]
         short = (
-            value.partition(".")[0]
-            if len(set(heads)) == len(heads) and value not in self.config["labels"]
-            else value
+            value.partition(".")[0] if len(set(heads)) == len(heads) and value not in self.config["labels"] else value
         )
         parts = [short] * (len(self.values) > 1) + [hue] * bool(self.spec.get("hue"))
         return ", ".join(map(self.label, parts))
@@ -112,15 +108,9 @@ class Facets:
         rows, columns = self.levels(row), self.levels(col)
         if (count := len(rows) * len(columns)) > _MOST_PANELS:
             raise InputError(f"A figure would have {count} panels. Narrow it with where:, or use x or hue.")
-        across = (
-            len(columns)
-            if row or count <= 4
-            else math.ceil(count / math.ceil(count / (4 if count < 17 else 6)))
-        )
+        across = len(columns) if row or count <= 4 else math.ceil(count / math.ceil(count / (4 if count < 17 else 6)))
         share_y = self.spec.get("share_y", True)
-        self.figure, grid = style.panels(
-            math.ceil(count / across), across, width, height, sharex=True, sharey=share_y
-        )
+        self.figure, grid = style.panels(math.ceil(count / across), across, width, height, sharex=True, sharey=share_y)
         for spare in range(count, grid.size):
             grid.flat[spare].remove()
             grid.flat[spare - across].tick_params(labelbottom=True)

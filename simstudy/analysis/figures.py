@@ -56,9 +56,7 @@ def draw(results: Results, entry: Any) -> Iterator[tuple[str, Figure]]:
         )
     for label, figure in drawn.items() if isinstance(drawn, Mapping) else [(name, drawn)]:
         if not isinstance(figure, Figure | None):
-            raise InputError(
-                f"{name} returned {type(figure).__name__}. Return a Figure, a mapping of them or None."
-            )
+            raise InputError(f"{name} returned {type(figure).__name__}. Return a Figure, a mapping of them or None.")
         if figure is not None:
             yield str(label), figure
 
@@ -77,9 +75,7 @@ def save_entry(results: Results, entry: Any, taken: list[str], say: Callable[[st
             save(figure, results.path / "figures" / f"{name}.pdf")
             taken.append(name)
     if any("missing from font" in str(each.message) for each in caught):
-        say(
-            f"Some letters in {taken[-1]} are in no installed font. Install Noto Sans CJK, or rename them in labels:."
-        )
+        say(f"Some letters in {taken[-1]} are in no installed font. Install Noto Sans CJK, or rename them in labels:.")
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -93,6 +89,4 @@ def _mark_quick(figure: Figure) -> None:
     figure.set_figheight(figure.get_figheight() + 0.2)
     if engine := figure.get_layout_engine():
         engine.set(rect=(0, strip, 1, 1 - strip))  # type: ignore[call-arg]
-    figure.text(
-        0.995, 0.008, "Quick run: not the full design", ha="right", va="bottom", color=style.RED, size=8
-    )
+    figure.text(0.995, 0.008, "Quick run: not the full design", ha="right", va="bottom", color=style.RED, size=8)

@@ -33,9 +33,7 @@ class FolderWriter:
     def write_numbers(self) -> None:
         results, folder = self.results, self.results.path
         with contextlib.suppress(OSError, ValueError):  # so that figures no longer declared can be removed
-            results.provenance["figures"] = json.loads((folder / "provenance.json").read_bytes()).get(
-                "figures", []
-            )
+            results.provenance["figures"] = json.loads((folder / "provenance.json").read_bytes()).get("figures", [])
         write_table(results.frame, folder / "results.parquet")
         write_table(results.summary, folder / "summary.csv")
         write_text(folder / "config.yaml", yaml_file.dump(results.config))
@@ -43,9 +41,7 @@ class FolderWriter:
         write_text(folder.parent / LATEST, folder.name + "\n")
 
     def _write_provenance(self) -> None:
-        write_text(
-            self.results.path / "provenance.json", json.dumps(self.results.provenance, indent=1) + "\n"
-        )
+        write_text(self.results.path / "provenance.json", json.dumps(self.results.provenance, indent=1) + "\n")
 
     def write_tables(self) -> None:
         """The standard tables, then the study's own."""
@@ -92,9 +88,7 @@ class FolderWriter:
         kept = set(results.provenance.get("figures", [])) - set(drawn)
         for name in () if self.problems else kept:
             for suffix in ("png", "pdf"):
-                (results.path / "figures" / f"{safe_name(name, longest=200)}.{suffix}").unlink(
-                    missing_ok=True
-                )
+                (results.path / "figures" / f"{safe_name(name, longest=200)}.{suffix}").unlink(missing_ok=True)
         results.provenance["figures"] = [*drawn, *sorted(kept if self.problems else ())]
         self._write_provenance()
         write_report(results)

@@ -67,9 +67,7 @@ def compute(measure: str, data: Mapping[str, Array], alpha: float) -> Estimate:
         case "bias":
             return mean(data["estimate"] - data["truth"])
         case "relative_bias":
-            return mean(
-                (data["estimate"] - data["truth"]) / np.where(data["truth"] == 0, np.nan, data["truth"])
-            )
+            return mean((data["estimate"] - data["truth"]) / np.where(data["truth"] == 0, np.nan, data["truth"]))
         case "empirical_se":
             return _empirical_se(data["estimate"])
         case "model_se":

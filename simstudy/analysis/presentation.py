@@ -43,21 +43,15 @@ def performance_for_readers(results: Results) -> pd.DataFrame:
     return pd.DataFrame(sorted(rows.values(), key=lambda row: order.index(row["performance"])))
 
 
-def headline(
-    results: Results, most_rows: int = 18, most_statistics: int = 4
-) -> tuple[pd.DataFrame, list[str]]:
+def headline(results: Results, most_rows: int = 18, most_statistics: int = 4) -> tuple[pd.DataFrame, list[str]]:
     """A table for the terminal, and the factors that were pooled to make it fit."""
     config = results.config
-    declared = [
-        f"{name}.{m}" for name, spec in config["performance"].items() for m in performance.reported(spec)
-    ]
+    declared = [f"{name}.{m}" for name, spec in config["performance"].items() for m in performance.reported(spec)]
     declared.sort(key=lambda name: (*_FIRST, name.rpartition(".")[2]).index(name.rpartition(".")[2]))
     tests = [name for name in results._values if is_p_value(name) or is_z_value(name)]
     rates = [f"{name}.rejection_rate" for name in tests if is_p_value(name)]
     statistics = declared or ([*tests, *rates] if tests else results._values)
-    levels = {
-        name: {level_text(b.levels[name]) for b in results._blocks} for name in results._blocks[0].levels
-    }
+    levels = {name: {level_text(b.levels[name]) for b in results._blocks} for name in results._blocks[0].levels}
     kept = [name for name, found in levels.items() if len(found) > 1]
     pooled: list[str] = []
     while len(groups := _grouped(results._blocks, kept)) > most_rows and kept:
@@ -92,19 +86,13 @@ def failures(results: Results) -> pd.DataFrame:
     for row in groups.pop("first"):
         number = int(np.searchsorted(stops, row, side="right"))
         simulator, replication = (results.frame[name].iloc[row] for name in ("simulator", "replication"))
-        chosen = (
-            {} if simulator == NO_SIMULATOR and not results.config["simulators"] else {"simulator": simulator}
-        )
+        chosen = {} if simulator == NO_SIMULATOR and not results.config["simulators"] else {"simulator": simulator}
         places.append(cell_text({**cells[number], **chosen, "replication": int(replication)}))
         options = {"cell": int(cell_numbers[number]), **chosen, "replication": int(replication)}
         if command := results.provenance.get("command"):
             commands.append(
-                shlex.join(
-                    ["simstudy", "replay", *command, *(f"--{k}={v}" for k, v in options.items()), "--pdb"]
-                )
+                shlex.join(["simstudy", "replay", *command, *(f"--{k}={v}" for k, v in options.items()), "--pdb"])
             )
         else:
-            commands.append(
-                f"simstudy.replay(study, {', '.join(f'{k}={v!r}' for k, v in options.items())}, pdb=True)"
-            )
+            commands.append(f"simstudy.replay(study, {', '.join(f'{k}={v!r}' for k, v in options.items())}, pdb=True)")
     return groups.assign(first=places, replay=commands)

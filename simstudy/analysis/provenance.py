@@ -45,9 +45,7 @@ def describe_run(plan: Plan) -> dict[str, Any]:
         "versions": versions,
         "commit": _commit(study.folder or Path.cwd()),
         "hardware": hardware(),
-        "fingerprints": {
-            name: digest for content in plan.contents.values() for name, digest in content.items()
-        },
+        "fingerprints": {name: digest for content in plan.contents.values() for name, digest in content.items()},
     }
 
 
@@ -62,9 +60,6 @@ def hardware() -> dict[str, Any]:
 def _commit(folder: Path) -> str | None:
     try:
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-        return (
-            subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=10).stdout.strip()
-            or None
-        )
+        return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=10).stdout.strip() or None
     except (OSError, subprocess.SubprocessError):
         return None

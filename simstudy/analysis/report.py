@@ -25,11 +25,7 @@ def write_report(results: Results) -> None:
         "Summary": presentation.summary_for_readers(results),
         "Paired differences between simulators": results.comparisons,
         "Shares of variance": results.effects,
-        **{
-            path.stem: pd.read_csv(path)
-            for path in sorted(folder.glob("tables/*.csv"))
-            if path.stem not in _STANDARD
-        },
+        **{path.stem: pd.read_csv(path) for path in sorted(folder.glob("tables/*.csv")) if path.stem not in _STANDARD},
     }
     pictures = {name: folder / "figures" / f"{name}.png" for name in results.provenance["figures"]}
     environment = jinja2.Environment(
@@ -41,9 +37,7 @@ def write_report(results: Results) -> None:
         factors={name: listing(map(level_text, levels), 40) for name, levels in config["factors"].items()},
         tables={name: table for name, table in tables.items() if len(table)},
         figures={
-            name: base64.b64encode(path.read_bytes()).decode()
-            for name, path in pictures.items()
-            if path.exists()
+            name: base64.b64encode(path.read_bytes()).decode() for name, path in pictures.items() if path.exists()
         },
         failures=presentation.failures(results),
         claims=results.claims,

@@ -29,9 +29,7 @@ class Results:
         path: the sweep's folder.
     """
 
-    def __init__(
-        self, frame: pd.DataFrame, config: dict[str, Any], provenance: dict[str, Any], path: Path
-    ) -> None:
+    def __init__(self, frame: pd.DataFrame, config: dict[str, Any], provenance: dict[str, Any], path: Path) -> None:
         self.frame, self.config, self.provenance, self.path = frame, config, provenance, path
 
     def __repr__(self) -> str:
@@ -89,13 +87,9 @@ class Results:
         check_statistic(self.config, statistic, self._values)
         return blocks.statistic(self.config, statistic, blocks.select(self._blocks, where))
 
-    def difference(
-        self, value: str, first: dict[str, Any], second: dict[str, Any], /, **where: Any
-    ) -> Estimate:
+    def difference(self, value: str, first: dict[str, Any], second: dict[str, Any], /, **where: Any) -> Estimate:
         """The mean of a value at the `first` levels less that at the `second`, paired by replication."""
-        sides = (
-            [b[value] for b in blocks.select(self._blocks, {**where, **side})] for side in (first, second)
-        )
+        sides = ([b[value] for b in blocks.select(self._blocks, {**where, **side})] for side in (first, second))
         return blocks.paired_difference(*map(blocks.pooled, sides))
 
 
@@ -105,14 +99,8 @@ def load(path: str | os.PathLike[str]) -> Results:
     if (folder / LATEST).is_file():
         folder /= (folder / LATEST).read_text(encoding="utf-8").strip()
     if not (folder / "provenance.json").is_file():
-        inner = sorted(
-            each.parent.name for name in (LATEST, "provenance.json") for each in folder.glob(f"*/{name}")
-        )
-        mend = (
-            f"Name one of its folders: {listing(inner)}."
-            if inner
-            else "Run the study first, or check the path."
-        )
+        inner = sorted(each.parent.name for name in (LATEST, "provenance.json") for each in folder.glob(f"*/{name}"))
+        mend = f"Name one of its folders: {listing(inner)}." if inner else "Run the study first, or check the path."
         raise InputError(f"{folder} holds no finished sweep. {mend}")
     try:
         provenance = json.loads((folder / "provenance.json").read_text(encoding="utf-8"))
@@ -120,6 +108,4 @@ def load(path: str | os.PathLike[str]) -> Results:
         config = yaml_file.parse_own((folder / "config.yaml").read_text(encoding="utf-8"))
         return Results(pd.read_parquet(folder / "results.parquet"), config, provenance, folder)
     except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
-        raise InputError(
-            f"{folder} is damaged ({error}). Run the study again to rebuild it from the store."
-        ) from None
+        raise InputError(f"{folder} is damaged ({error}). Run the study again to rebuild it from the store.") from None

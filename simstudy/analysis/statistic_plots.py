@@ -98,10 +98,7 @@ def nested_loop(facets: Facets) -> Figure:
     top, bottom = facets.figure.subplots(2, sharex=True, height_ratios=[3, 0.45 * max(len(factors), 1)])
     edges = np.arange(len(cells) + 1)
     for series in facets.series:
-        values = [
-            statistic(facets.config, series.value, facets.of(series, blocks)).value
-            for blocks in cells.values()
-        ]
+        values = [statistic(facets.config, series.value, facets.of(series, blocks)).value for blocks in cells.values()]
         facets.legend[series.number] = top.stairs(
             values, edges, baseline=None, color=series.colour, linestyle=series.dashes, linewidth=1.4
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager
+from matplotlib import font_manager, rcsetup
 from matplotlib.figure import Figure
 
 from simstudy.checks import Array
@@ -38,7 +38,7 @@ def settings() -> Any:
         "axes.titlesize": 9.5,
         "figure.titlesize": 11,
         "figure.labelsize": 9.5,
-        "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+        "axes.prop_cycle": rcsetup.cycler(color=PALETTE),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
@@ -53,11 +53,7 @@ def settings() -> Any:
 
 
 def colours(count: int) -> Sequence[Any]:
-    return (
-        PALETTE[:count]
-        if count <= len(PALETTE)
-        else list(mpl.colormaps["viridis"](np.linspace(0, 0.92, count)))
-    )
+    return PALETTE[:count] if count <= len(PALETTE) else list(mpl.colormaps["viridis"](np.linspace(0, 0.92, count)))
 
 
 def plain(value: Any, longest: int = 60) -> str:
@@ -91,9 +87,7 @@ def pairs_plot(names: Sequence[Any], samples: dict[str, Array], correlations: bo
             elif row > column:
                 opacity = min(0.8, max(0.15, 150 / len(sample)))
                 shown = sample[:2000]
-                axes.scatter(
-                    shown[:, column], shown[:, row], 8, colour, marker=marker, alpha=opacity, linewidths=0
-                )
+                axes.scatter(shown[:, column], shown[:, row], 8, colour, marker=marker, alpha=opacity, linewidths=0)
             else:
                 axes.set_axis_off()
                 if correlations:

@@ -66,9 +66,7 @@ def performance_rows(config: Mapping[str, Any], block: Block) -> list[dict[str, 
             # Power under the null and the relative bias about zero do not exist; they have not failed.
             if found.used or measure not in ("power", "type_i_error", "relative_bias"):
                 row = (analysis, measure, found.value, found.mcse, found.used)
-                rows.append(
-                    dict(zip(("analysis", "performance", "estimate", "mcse", "used"), row, strict=True))
-                )
+                rows.append(dict(zip(("analysis", "performance", "estimate", "mcse", "used"), row, strict=True)))
     return rows
 
 
@@ -99,9 +97,7 @@ def failure_groups(frame: pd.DataFrame) -> pd.DataFrame:
             for line in texts[row].split("\n"):
                 stage, _, rest = line.partition(": ")
                 pattern = stage + re.sub(r"0x[0-9a-f]+|-?\d[\d.]*(e[-+]?\d+)?", "#", rest)
-                groups.setdefault(
-                    (kind, pattern), {"kind": kind, "rows": 0, "message": line, "first": int(row)}
-                )
+                groups.setdefault((kind, pattern), {"kind": kind, "rows": 0, "message": line, "first": int(row)})
                 groups[kind, pattern]["rows"] += 1
     table = pd.DataFrame(list(groups.values()), columns=["kind", "rows", "message", "first"])
     return table.sort_values(["kind", "rows"], ascending=[True, False], kind="stable", ignore_index=True)

@@ -15,7 +15,7 @@ from simstudy.errors import InputError, RunError
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    warnings.showwarning = lambda message, *_: say(f"Note: {message}")  # type: ignore[assignment]
+    warnings.showwarning = lambda message, *_: say(f"Note: {message}")
     os.environ.setdefault("MPLBACKEND", "agg")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -23,9 +23,7 @@ _PRESENTATION = ("description", "labels", "figures", "performance")
 
 def main(options: Namespace) -> None:
     path = Path(options.study)
-    if options.study not in builtin_studies() and any(
-        (path / name).is_file() for name in (LATEST, "provenance.json")
-    ):
+    if options.study not in builtin_studies() and any((path / name).is_file() for name in (LATEST, "provenance.json")):
         if options.overrides:
             raise InputError("A sweep's folder takes no overrides. Name the study instead.")
         results = load(path)
@@ -46,18 +44,12 @@ def main(options: Namespace) -> None:
 def _stored_results(study: Study) -> Results:
     """The latest sweep of this design, or else the published one in a checkout."""
     design, folder = design_id(study), study_folder(study["output"], study["name"])
-    own = sorted(
-        folder.glob(f"*{design}-*/results.parquet"), key=lambda path: path.stat().st_mtime, reverse=True
-    )
+    own = sorted(folder.glob(f"*{design}-*/results.parquet"), key=lambda path: path.stat().st_mtime, reverse=True)
     published = [each / study["name"] / "results.parquet" for each in (Path(study["output"]), PUBLISHED)]
     for path in [*own, *published]:
         if path.exists() and (results := load(path.parent)).provenance.get("design") == design:
             return results
     latest = (
-        f", or redraw the latest sweep with `simstudy figures {near(folder)}`"
-        if (folder / LATEST).exists()
-        else ""
+        f", or redraw the latest sweep with `simstudy figures {near(folder)}`" if (folder / LATEST).exists() else ""
     )
-    raise InputError(
-        f"No finished sweep of {study['name']} has these settings. Use `simstudy run` first{latest}."
-    )
+    raise InputError(f"No finished sweep of {study['name']} has these settings. Use `simstudy run` first{latest}.")

@@ -11,10 +11,7 @@ from simstudy.files import write_text
 
 def main(options: Namespace) -> None:
     folder = Path(options.folder).expanduser()
-    files = {
-        folder / path.name.removesuffix(".txt"): path
-        for path in (Path(__file__).parent / "templates").iterdir()
-    }
+    files = {folder / path.name.removesuffix(".txt"): path for path in (Path(__file__).parent / "templates").iterdir()}
     for path in files:
         if path.exists():
             raise InputError(f"{path} exists already, and nothing was written. Choose another folder.")
@@ -23,6 +20,5 @@ def main(options: Namespace) -> None:
             write_text(path, template.read_text(encoding="utf-8"))
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
-    show(
-        f"Wrote {' and '.join(sorted(map(str, files)))}. Next:\n  simstudy run {shlex.quote(str(folder / 'study.yaml'))}"
-    )
+    show(f"Wrote {' and '.join(sorted(map(str, files)))}. Next:")
+    show(f"  simstudy run {shlex.quote(str(folder / 'study.yaml'))}")

@@ -7,9 +7,7 @@ from typing import Any, NoReturn
 from simstudy import __version__
 from simstudy.errors import InputError, unknown
 
-_OVERRIDES = (
-    "such as factors.N=20,50 replications=100 draws=5 seed=2 jobs=4 size=paper output=DIR tracking=off"
-)
+_OVERRIDES = "such as factors.N=20,50 replications=100 draws=5 seed=2 jobs=4 size=paper output=DIR tracking=off"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,9 +16,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _build() -> tuple[_Parser, dict[str, Any]]:
-    parser = _Parser(
-        prog="simstudy", description="Factorial simulation studies: reproducible, resumable and fast."
-    )
+    parser = _Parser(prog="simstudy", description="Factorial simulation studies: reproducible, resumable and fast.")
     parser.add_argument("--version", action="version", version=f"simstudy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
 
@@ -28,9 +24,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(module=name)
         if study:
-            added.add_argument(
-                "study", metavar="STUDY", help="a built-in name (see `simstudy list`) or a YAML file"
-            )
+            added.add_argument("study", metavar="STUDY", help="a built-in name (see `simstudy list`) or a YAML file")
         if study or overrides:
             added.add_argument("overrides", metavar="KEY=VALUE", nargs="*", default=[], help=_OVERRIDES)
         return added
@@ -38,9 +32,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     run = command("run", "Run a study, computing only what is not yet stored", study=True)
     run.add_argument("-m", "--multirun", action="store_true", help="one sweep for each value of key=a,b")
     run.add_argument("--cfg", action="store_true", help="print the complete config and stop")
-    run.add_argument(
-        "--dry-run", action="store_true", help="print the cells, what is stored and the time needed"
-    )
+    run.add_argument("--dry-run", action="store_true", help="print the cells, what is stored and the time needed")
     command("figures", "Redraw a study's figures (or a sweep folder's) from stored results", study=True)
     command("list", "List the built-in studies").set_defaults(module="listing")
     ui = command("ui", "Open the MLflow UI on an output folder's runs", overrides=True)
@@ -57,12 +49,8 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     prune = command("prune", "Delete a study's stale rows", study=True)
     prune.add_argument("--all", action="store_true", help="also those of other settings, sizes and seeds")
     _add_simulate(command("simulate", "Write new rows like those of a table, with a quality report"))
-    reproduce = command(
-        "reproduce", "Regenerate every figure, table and claim of the five papers", overrides=True
-    )
-    reproduce.add_argument(
-        "--data", metavar="DIR", help="a folder with the departments and nuclear-waste tables"
-    )
+    reproduce = command("reproduce", "Regenerate every figure, table and claim of the five papers", overrides=True)
+    reproduce.add_argument("--data", metavar="DIR", help="a folder with the departments and nuclear-waste tables")
     reproduce.add_argument("--publish", metavar="DIR", help="copy the results there, with an index beside it")
     return parser, commands.choices
 
@@ -71,18 +59,12 @@ def _add_simulate(simulate: Any) -> None:
     simulate.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, xls or Parquet")
     simulate.add_argument("--rows", type=int, help="default: as many as the table has")
     simulate.add_argument("--seed", type=int, default=1)
-    simulate.add_argument(
-        "--out", metavar="FILE", required=True, help="ending in .csv, .tsv, .xlsx or .parquet"
-    )
+    simulate.add_argument("--out", metavar="FILE", required=True, help="ending in .csv, .tsv, .xlsx or .parquet")
     simulate.add_argument("--force", action="store_true", help="replace --out if it exists")
     simulate.add_argument("--simulator", help="default: the one that scores best on held-out rows")
     simulate.add_argument("--columns", nargs="+", metavar="NAME", help="simulate only these")
-    simulate.add_argument(
-        "--discrete", nargs="+", default=[], metavar="NAME", help="keep to the values observed"
-    )
-    simulate.add_argument(
-        "--within-range", action="store_true", help="keep every column within its observed range"
-    )
+    simulate.add_argument("--discrete", nargs="+", default=[], metavar="NAME", help="keep to the values observed")
+    simulate.add_argument("--within-range", action="store_true", help="keep every column within its observed range")
     simulate.add_argument("--drop-incomplete", action="store_true", help="leave out rows with missing values")
     reading = simulate.add_argument_group("reading the file, where it leaves doubt")
     reading.add_argument("--sheet")

@@ -16,9 +16,7 @@ from simstudy.errors import listing
 
 def main(options: Namespace) -> None:
     # Every sweep is checked before the first one starts.
-    plans = [
-        sweep.prepare(each) for each in compose_study(options.study, options.overrides, options.multirun)
-    ]
+    plans = [sweep.prepare(each) for each in compose_study(options.study, options.overrides, options.multirun)]
     for number, plan in enumerate(plans, 1):
         if len(plans) > 1:
             changed = [each for each in plan.study.command[1:] if each not in options.overrides]
@@ -56,9 +54,7 @@ def show_results(results: Results) -> None:
     show(f"Means and rates (Monte Carlo standard errors){pooling}.")
     if config["precision"]:
         counts, cap = results.summary["replications"], config["precision"]["max_replications"]
-        show(
-            f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap."
-        )
+        show(f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap.")
     show()
     if verdicts := verdict_counts(results):
         show(f"Claims:  {verdicts}")

@@ -20,9 +20,7 @@ def main(options: Namespace) -> None:
     store, inventory = open_store(options)
     failed = sum(len(rows.errors) for rows in inventory.rows.values())
     changed = (
-        f" (changed: {listing(sorted(inventory.changed))}); `simstudy prune` deletes them"
-        if inventory.stale
-        else ""
+        f" (changed: {listing(sorted(inventory.changed))}); `simstudy prune` deletes them" if inventory.stale else ""
     )
     show(f"Store:   {store.folder}")
     show(f"Current: {inventory.current:,} rows, {failed:,} of them failed")

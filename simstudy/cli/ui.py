@@ -23,15 +23,11 @@ def main(options: Namespace) -> None:
         return
     if not uri:
         if not (output / "mlflow.db").exists():
-            raise InputError(
-                f"{output} holds no MLflow runs. Run a study first, or name its folder with output=."
-            )
+            raise InputError(f"{output} holds no MLflow runs. Run a study first, or name its folder with output=.")
         location.follow_move(output)
     try:
         family = socket.AF_INET6 if ":" in options.host else socket.AF_INET
-        socket.create_server(
-            (options.host, whole_number("--port", options.port, 1, 65535)), family=family
-        ).close()
+        socket.create_server((options.host, whole_number("--port", options.port, 1, 65535)), family=family).close()
     except OSError as error:
         raise InputError(
             f"Cannot listen on {options.host}:{options.port} ({error.strerror}). Choose another --port."
@@ -41,8 +37,7 @@ def main(options: Namespace) -> None:
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         **os.environ,
         **location.environment(),
-        "MLFLOW_BACKEND_STORE_URI": uri
-        or location.local_uri(output),  # not an argument, which `ps` would show
+        "MLFLOW_BACKEND_STORE_URI": uri or location.local_uri(output),  # not an argument, which `ps` would show
     }
     arguments = [
         "--host",

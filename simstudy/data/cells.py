@@ -63,23 +63,15 @@ def sheet_cells(data: bytes, sheet: str | None) -> Cells:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is not None and str(sheet) not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names)
-        sheets = [
-            book.get_sheet_by_name(name) for name in (book.sheet_names if sheet is None else [str(sheet)])
-        ]
+        sheets = [book.get_sheet_by_name(name) for name in (book.sheet_names if sheet is None else [str(sheet)])]
         filled = [each for each in sheets if each.height] or sheets[:1]
         tables = [each for each in filled if each.height > 1 and each.width > 1] or filled
         if len(tables) > 1:
-            raise InputError(
-                f"it has several sheets ({listing(each.name for each in tables)}). Name one with sheet=."
-            )
+            raise InputError(f"it has several sheets ({listing(each.name for each in tables)}). Name one with sheet=.")
         check_size(tables[0].total_height, tables[0].total_width)
-        rows = [
-            [_spreadsheet_value(cell) for cell in row] for row in tables[0].to_python(skip_empty_area=False)
-        ]
+        rows = [[_spreadsheet_value(cell) for cell in row] for row in tables[0].to_python(skip_empty_area=False)]
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"it is not a readable workbook ({error}). Save it again, without a password."
-        ) from None
+        raise InputError(f"it is not a readable workbook ({error}). Save it again, without a password.") from None
     notes = [f"read the sheet {tables[0].name!r}, as the others hold no table"] if len(filled) > 1 else []
     return Cells(rows, list(range(1, len(rows) + 1)), notes=notes)
 
@@ -128,9 +120,7 @@ def text_cells(data: bytes, encoding: str | None, delimiter: str | None) -> Cell
             cells.lines.append(start + skipped)
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"line {start + skipped} cannot be split ({error}). Look for an unclosed quote."
-        ) from None
+        raise InputError(f"line {start + skipped} cannot be split ({error}). Look for an unclosed quote.") from None
     return cells
 
 
@@ -139,19 +129,13 @@ def _reader(text: str, delimiter: str, strict: bool = True) -> Any:
         text = re.sub(r"(?m) +(?=\r?$)", "", text)
     elif '" ' in text:  # stray spaces after a closing quote
         text = re.sub(rf'(?m)(?<=[^"]") +(?={re.escape(delimiter)}|\r?$)', "", text)
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _find_delimiter(sample: str) -> str:
     """The one that gives the most rows of equal width; the comma loses ties, as it may be a decimal mark."""
     lines = [line.strip() for line in sample.splitlines() if line.strip()][:300]
-    if (
-        lines
-        and "," not in lines[0]
-        and all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?%?|NA", line) for line in lines[1:])
-    ):
+    if lines and "," not in lines[0] and all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?%?|NA", line) for line in lines[1:]):
         return "\t"  # one column, perhaps with decimal commas
     agreeing = {}
     for delimiter in _DELIMITERS + " ":
@@ -176,9 +160,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"it cannot be read as {encoding} ({error}). Give encoding=, or save it as UTF-8."
-        ) from None
+        raise InputError(f"it cannot be read as {encoding} ({error}). Give encoding=, or save it as UTF-8.") from None
     if "\0" in text:
         raise InputError("it is not a text table. Save it as CSV, xlsx or Parquet.")
     return text.lstrip("\ufeff"), notes

@@ -39,9 +39,7 @@ _PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
 
 def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<g>[{groups} '])\d{{3}}(?:(?P=g)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    return re.compile(
-        rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
-    )
+    return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -125,9 +123,7 @@ class NumberColumn:
             )
         if self.text_rows:
             if self.numbers:
-                notes.append(
-                    f"column {column.name!r} is mostly text, so its {self.numbers} number(s) stay text"
-                )
+                notes.append(f"column {column.name!r} is mostly text, so its {self.numbers} number(s) stay text")
             return False
         for row, cell in enumerate(column.cells):
             if (
@@ -153,7 +149,7 @@ class NumberColumn:
         if len(proven) == 1:
             return self.values[next(iter(proven))]
         row = int(differing[0])
-        if delimiter != ";" and not proven and not any("," in self.column.cells[i] for i in differing):
+        if delimiter != ";" and not proven and not any("," in self.column.cells[i] for i in differing.tolist()):
             return point
         raise InputError(
             f'{self.column.place(row)}, which is {point[row]:g} with decimal="." and {comma[row]:g} with '
@@ -165,20 +161,14 @@ class NumberColumn:
         marked = np.array([type(cell) is str and cell.endswith("%") for cell in column.cells], dtype=bool)
         if marked.any():
             if (bare := np.flatnonzero(~marked & ~np.isnan(values) & (values != 0))).size:
-                raise InputError(
-                    f"{column.place(int(bare[0]))}, among percentages. Give all or none a % sign."
-                )
+                raise InputError(f"{column.place(int(bare[0]))}, among percentages. Give all or none a % sign.")
             row = int(marked.argmax())
             if percent == "fraction":
                 values = np.array([float(Decimal(repr(value)) / 100) for value in values.tolist()])
             other = "points" if percent == "fraction" else "fraction"
-            notes.append(
-                f"{column.place(row)}, read as {values[row]:g} (the other choice is percent={other!r})"
-            )
+            notes.append(f"{column.place(row)}, read as {values[row]:g} (the other choice is percent={other!r})")
         text = "".join(cell for cell in column.cells if type(cell) is str)
         if len(signs := [sign for sign in _CURRENCIES if sign in text]) > 1:
-            raise InputError(
-                f"column {column.name!r} mixes {' and '.join(signs)}. Convert it to one currency."
-            )
+            raise InputError(f"column {column.name!r} mixes {' and '.join(signs)}. Convert it to one currency.")
         is_whole = np.all(np.abs(values) <= 2**53) and np.all(values == np.round(values))
         return values.astype(np.int64) if is_whole else values

@@ -43,17 +43,15 @@ def find_columns(cells: Cells, header: int | None) -> list[Column]:
     if skipped := [*rows[: max(top, 0)], *body[end:]]:
         cells.notes.append(f"left out as titles, notes or totals: {listing(skipped, 4)}")
     if not (body := body[:end]):
-        raise InputError(
-            "it has no rows below its header. Check the file, or give header=0 if it has no header."
-        )
+        raise InputError("it has no rows below its header. Check the file, or give header=0 if it has no header.")
     names = (
         [_heading(cell) for cell in rows[top].cells]
         if top >= 0
         else [f"column_{i + 1}" for i in range(len(body[0].cells))]
     )
-    if all(len(row.cells) == len(names) + 1 for row in body) and any(row.cells[-1] != "" for row in body):
-        if len({row.cells[0] for row in body}) == len(body):
-            names.insert(0, "")  # R's write.table gives the row names no heading
+    one_longer = all(len(row.cells) == len(names) + 1 for row in body) and any(row.cells[-1] != "" for row in body)
+    if one_longer and len({row.cells[0] for row in body}) == len(body):
+        names.insert(0, "")  # R's write.table gives the row names no heading
     used = max((i + 1 for i, name in enumerate(names) if name), default=0)
     for row in body:
         if len(row.cells) < used or any(cell != "" for cell in row.cells[len(names) :]):
@@ -100,9 +98,7 @@ def _given_header(rows: list[_Row], header: int) -> int:
 def _find_header(rows: list[_Row], width: int) -> int:
     def could_be(row: _Row) -> bool:
         is_comment = str(row.cells[0]).startswith("# ")
-        return not is_comment and (
-            row.filled >= max(min(width, 2), 0.6 * width) or (width == 2 and row.cells[0] == "")
-        )
+        return not is_comment and (row.filled >= max(min(width, 2), 0.6 * width) or (width == 2 and row.cells[0] == ""))
 
     top = next((i for i, row in enumerate(rows) if could_be(row)), 0)
     # A wide title gives way to a row of text that has numbers under it.
@@ -125,9 +121,7 @@ def _find_header(rows: list[_Row], width: int) -> int:
 
 def _are_numbered_headings(row: _Row) -> bool:
     values = [found["."] for cell in row.cells if "." in (found := readings(cell))]
-    years = values == sorted(set(values)) and all(
-        1900 <= value <= 2100 and value.is_integer() for value in values
-    )
+    years = values == sorted(set(values)) and all(1900 <= value <= 2100 and value.is_integer() for value in values)
     return len(values) > 1 and years and len(values) < row.filled
 
 

@@ -99,9 +99,7 @@ def _typed(
             cells.notes.append(f"column {position} has no heading and is called column_{position}")
         column.name = unicodedata.normalize("NFC", column.name or f"column_{position}")
         if missing:
-            column.cells = [
-                "" if (f"{c:.15g}" if isinstance(c, float) else c) in missing else c for c in column.cells
-            ]
+            column.cells = ["" if (f"{c:.15g}" if isinstance(c, float) else c) in missing else c for c in column.cells]
     for name, count in Counter(column.name for column in columns).items():
         if count > 1:
             raise InputError(f"{count} columns are called {name!r}. Give each its own name.")
@@ -109,13 +107,7 @@ def _typed(
         one_of("column in text=", name, [column.name for column in columns])
     candidates = (NumberColumn(column, MISSING) for column in columns if column.name not in text)
     numeric = {each.column.name: each for each in candidates if each.is_numeric(cells.notes)}
-    proven = {
-        mark
-        for each in numeric.values()
-        if len(each.against) == 1
-        for mark in ".,"
-        if mark not in each.against
-    }
+    proven = {mark for each in numeric.values() if len(each.against) == 1 for mark in ".," if mark not in each.against}
     data: dict[str, Array] = {}
     for column in columns:
         if numbers := numeric.get(column.name):

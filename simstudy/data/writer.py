@@ -37,9 +37,7 @@ def shown(value: Any) -> str:
 
 def _inert(value: Any) -> Any:
     """Spreadsheets run a CSV cell that starts like a formula, unless an apostrophe leads."""
-    is_formula = isinstance(value, str) and re.match(
-        r"[=@\t\r]|[-+](?![\d.eE+-]*$|[\d.e-]+ \([\d.e-]+\)$)", value
-    )
+    is_formula = isinstance(value, str) and re.match(r"[=@\t\r]|[-+](?![\d.eE+-]*$|[\d.e-]+ \([\d.e-]+\)$)", value)
     return f"'{value}" if is_formula else value
 
 
@@ -71,9 +69,7 @@ def to_markdown(table: pd.DataFrame) -> str:
 
 def to_latex(table: pd.DataFrame) -> str:
     """A tabular for the booktabs package."""
-    head, *body = (
-        " & ".join(row) + r" \\" for row in _rows(table, lambda text: text.translate(str.maketrans(_LATEX)))
-    )
+    head, *body = (" & ".join(row) + r" \\" for row in _rows(table, lambda text: text.translate(str.maketrans(_LATEX))))
     alignment = "".join("r" if numeric else "l" for numeric in _is_numeric(table))
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])
@@ -104,8 +100,7 @@ def _write_parquet(table: pd.DataFrame, file: Any, rows_at_once: int = 65_536) -
     import pyarrow.parquet as pq
 
     kinds = {
-        name: pa.string() if kind.kind == "O" else pa.from_numpy_dtype(kind)
-        for name, kind in table.dtypes.items()
+        name: pa.string() if kind.kind == "O" else pa.from_numpy_dtype(kind) for name, kind in table.dtypes.items()
     }
     schema = pa.schema(kinds)
     floats = [name for name, kind in kinds.items() if kind == pa.float64()]
@@ -113,6 +108,4 @@ def _write_parquet(table: pd.DataFrame, file: Any, rows_at_once: int = 65_536) -
         file, schema, compression="zstd", use_dictionary=[n for n in kinds if n not in floats]
     ) as out:
         for start in range(0, len(table), rows_at_once):
-            out.write_table(
-                pa.Table.from_pandas(table.iloc[start : start + rows_at_once], schema, False, nthreads=1)
-            )
+            out.write_table(pa.Table.from_pandas(table.iloc[start : start + rows_at_once], schema, False, nthreads=1))

@@ -70,7 +70,7 @@ def _read(study: StudySpec) -> tuple[dict[str, Any], Path | None]:
         return {"name": "study", **freeze(study)}, None
     builtins = builtin_studies()
     if study in builtins:
-        return yaml_file.read(builtins[str(study)]), None
+        return {"name": study, **yaml_file.read(builtins[str(study)])}, None
     path = Path(study).expanduser()
     if os.path.isdir(path):
         path /= "study.yaml"
@@ -113,9 +113,7 @@ def _values(key: str, written: str) -> tuple[list[Any], bool]:
     # Hydra's grammar has no accented letters, brackets in file names and the like.
     if written.startswith(("[", "{", "'", '"')):
         return [yaml_file.parse(written, f"The override of {key}")], False
-    return [
-        yaml_file.parse(part, key) if part[:1].isdigit() else part for part in written.split(",")
-    ], "," in written
+    return [yaml_file.parse(part, key) if part[:1].isdigit() else part for part in written.split(",")], "," in written
 
 
 def _written(value: Any) -> str:
@@ -156,9 +154,7 @@ def _compose(content: dict[str, Any], overrides: Sequence[_Override]) -> dict[st
     config = copy.deepcopy(_defaults(**groups))
     sizes = content.pop("sizes", None) or {}
     if not isinstance(sizes, dict) or not all(isinstance(each, dict | None) for each in sizes.values()):
-        raise InputError(
-            "sizes must map each name to the keys that it changes, as in quick: {replications: 5}."
-        )
+        raise InputError("sizes must map each name to the keys that it changes, as in quick: {replications: 5}.")
     _merge(config, content)
     size = last.get("size", config["size"])
     if sizes or "size" in last:

@@ -31,13 +31,9 @@ class _SweepPlugin(WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         if self.version != __version__:
-            raise RunError(
-                f"A worker has simstudy {__version__}, not {self.version}. Install the same on all."
-            )
+            raise RunError(f"A worker has simstudy {__version__}, not {self.version}. Install the same on all.")
         self.folder = tempfile.TemporaryDirectory(prefix="simstudy-", dir=worker.local_directory)
-        self.pool = Pool(
-            self.bundle.unpacked(Path(self.folder.name), self.contents), self.timeout, _IDLE_SECONDS
-        )
+        self.pool = Pool(self.bundle.unpacked(Path(self.folder.name), self.contents), self.timeout, _IDLE_SECONDS)
 
     def teardown(self, worker: Any) -> None:
         self.pool.close()
@@ -85,9 +81,7 @@ def dask_backend(plan: Plan) -> Iterator[Backend]:
             )
         )
         try:
-            client = stack.enter_context(
-                Client(address, timeout=settings["connect_seconds"], set_as_default=False)
-            )
+            client = stack.enter_context(Client(address, timeout=settings["connect_seconds"], set_as_default=False))
             client.wait_for_workers(1, timeout=settings["wait_seconds"])
         except (OSError, ValueError) as error:
             raise RunError(

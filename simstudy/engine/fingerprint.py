@@ -36,7 +36,7 @@ class Fingerprints:
     def of_module(self, name: str) -> dict[str, str]:
         """Digests of a module and all that it imports; for an installed package, its version."""
         if name not in self._modules:
-            self._modules[name] = found = {}
+            found = self._modules.setdefault(name, {})
             waiting, seen = [name], set(_INERT)
             while waiting:
                 if (module := waiting.pop()) not in seen:
@@ -92,9 +92,7 @@ class Fingerprints:
         if self.folder and spec and (own := self.folder / f"{top}.py").is_file():
             other = spec.origin or "a folder"
             if not (os.path.exists(other) and own.samefile(other)):
-                raise InputError(
-                    f"{own} has the name of another module ({other}). Rename it and its _target_."
-                )
+                raise InputError(f"{own} has the name of another module ({other}). Rename it and its _target_.")
 
 
 def _find(name: str) -> Any:
@@ -135,9 +133,7 @@ def _read_module(source: bytes, file: str, package: str) -> tuple[str, list[str]
     try:
         tree = ast.parse(source, file)
     except (SyntaxError, ValueError) as error:
-        raise InputError(
-            f"{file}, line {getattr(error, 'lineno', 1)}: {error.args[0]}. Mend the file."
-        ) from None
+        raise InputError(f"{file}, line {getattr(error, 'lineno', 1)}: {error.args[0]}. Mend the file.") from None
     names = sorted(set(_imported(ast.walk(tree), package)))
     return digest(_plain(tree)), names
 

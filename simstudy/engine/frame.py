@@ -14,9 +14,7 @@ from simstudy.engine.rows import TIMINGS, UnitRows
 
 def level_column(levels: Sequence[Any]) -> Array:
     """Numbers and booleans keep their type if the whole factor has it; anything else becomes text."""
-    is_small = all(
-        is_number(level) and not (isinstance(level, int) and abs(level) >= 2**63) for level in levels
-    )
+    is_small = all(is_number(level) and not (isinstance(level, int) and abs(level) >= 2**63) for level in levels)
     if is_small or all(isinstance(level, bool) for level in levels):
         return np.array(levels)
     return np.array([level_text(level) for level in levels], dtype=object)

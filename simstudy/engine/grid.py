@@ -31,9 +31,7 @@ def cell_text(cell: Mapping[str, Any]) -> str:
 
 def _identity(level: Any) -> Any:
     """Levels that would share a label are the same level, and so are 1 and 1.0."""
-    return level_text(
-        int(level) if is_number(level) and math.isfinite(level) and level == int(level) else level
-    )
+    return level_text(int(level) if is_number(level) and math.isfinite(level) and level == int(level) else level)
 
 
 def levels_of(name: str, written: Any) -> list[Any]:
@@ -67,9 +65,7 @@ def _inclusive_range(name: str, written: dict[str, Any]) -> list[Any]:
 def _check_size(cells: int) -> None:
     if cells > limits.GRID_CELLS:
         count = f"{cells:,}" if cells < 1e15 else "over 1e15"
-        raise InputError(
-            f"The grid has {count} cells and the limit is {limits.GRID_CELLS:,}. Use fewer levels."
-        )
+        raise InputError(f"The grid has {count} cells and the limit is {limits.GRID_CELLS:,}. Use fewer levels.")
 
 
 def cross(factors: Mapping[str, list[Any]], together: Sequence[Sequence[str]] = ()) -> list[Cell]:
@@ -94,9 +90,7 @@ def cross(factors: Mapping[str, list[Any]], together: Sequence[Sequence[str]] = 
             axis.append(dict(zip(group, levels, strict=True)))
         axes.append(axis)
     _check_size(math.prod(map(len, axes)))
-    merged = (
-        {name: level for part in parts for name, level in part.items()} for parts in itertools.product(*axes)
-    )
+    merged = ({name: level for part in parts for name, level in part.items()} for parts in itertools.product(*axes))
     return [{name: cell[name] for name in factors} for cell in merged]
 
 

@@ -73,9 +73,7 @@ def _steps(path: str) -> list[str]:
 
 def _descend(node: Any, steps: list[str], path: str) -> Any:
     for step in steps:
-        children = (
-            dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
-        )
+        children = dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
         key = int(step) if isinstance(node, list) and step.isdecimal() else step
         if key not in children:
             raise unknown(f"key in ${{{path}}}:", step, children)

@@ -44,8 +44,7 @@ def _find_stale(plan: Plan, store: Store, inventory: Inventory) -> None:
         if name.startswith("module")
     }
     stored = {
-        content_id: store.content(content_id)
-        for content_id in {key.partition("-")[2] for key in inventory.other}
+        content_id: store.content(content_id) for content_id in {key.partition("-")[2] for key in inventory.other}
     }
     for key in list(inventory.other):
         identity, _, content_id = key.partition("-")

@@ -42,26 +42,6 @@ def is_installed(path: str) -> bool:
     return path.startswith(_INSTALLED) or not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
 
 
-def import_name(value: Any) -> str | None:
-    """The dotted name under which another process finds a function or class."""
-    module = sys.modules.get(getattr(value, "__module__", None) or "")
-    name = getattr(value, "__qualname__", None)
-    if (
-        module is None
-        or module.__name__ == "__main__"
-        or not name
-        or getattr(module, name, None) is not value
-    ):
-        return None
-    file = getattr(module, "__file__", None)
-    if not file:
-        return f"{module.__name__}.{name}" if module.__name__ in sys.stdlib_module_names else None
-    # The user's own files may have changed since they were imported; what is in memory is what was passed.
-    return (
-        f"{module.__name__}.{name}" if is_installed(file) or module.__name__.startswith("simstudy.") else None
-    )
-
-
 def freeze(value: Any) -> Any:
     """Turn a study given in Python into what a YAML file would hold, plus `Live` objects."""
     if isinstance(value, np.generic):
@@ -83,34 +63,26 @@ def freeze(value: Any) -> Any:
 
 
 def _freeze_levels(factors: Mapping[str, Any]) -> Any:
-    return {
-        name: freeze(each.tolist() if isinstance(each, np.ndarray) else each)
-        for name, each in factors.items()
-    }
+    return {name: freeze(each.tolist() if isinstance(each, np.ndarray) else each) for name, each in factors.items()}
 
 
 def _hold(value: Any) -> Live:
     name = getattr(value, "__name__", type(value).__name__)
     home = sys.modules.get(getattr(value, "__module__", None) or "")
-    # Sent by value, so that the workers need not import a script or a test module.
-    by_value = (
-        home is not None and (inspect.isroutine(value) or inspect.isclass(value)) and not import_name(value)
-    )
-    by_value = (
-        by_value and _is_local(home) and home.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    )  # type: ignore[union-attr]
+    # A local module goes by value, so that the workers need not import a script or a test module.
+    by_value = (inspect.isroutine(value) or inspect.isclass(value)) and _is_local(home)
+    module = value.__module__ if by_value else "__main__"
+    registers = module not in ("__main__", *cloudpickle.list_registry_pickle_by_value())
     try:
-        if by_value:
+        if registers:
             cloudpickle.register_pickle_by_value(home)
         pickled = cloudpickle.dumps(value)
     except Exception as error:
-        raise InputError(
-            f"{name} cannot be sent to workers ({error}). Create that object inside it."
-        ) from None
+        raise InputError(f"{name} cannot be sent to workers ({error}). Create that object inside it.") from None
     finally:
-        if by_value:
+        if registers:
             cloudpickle.unregister_pickle_by_value(home)
-    reader = _Reader(home.__name__ if home and by_value else "__main__")
+    reader = _Reader(module)
     return Live(name, reader.digest(value), frozenset(reader.modules), pickled)
 
 

@@ -17,9 +17,7 @@ def sweep_lock(sweep_folder: Path, say: Callable[[str], None]) -> Iterator[None]
     try:
         lock.acquire(timeout=0.3)
     except Timeout:
-        say(
-            "The same sweep is running in another process. Waiting for it, so that nothing is computed twice."
-        )
+        say("The same sweep is running in another process. Waiting for it, so that nothing is computed twice.")
         lock.acquire()
     try:
         yield

@@ -32,9 +32,7 @@ class Plan:
     study: Study
     units: list[Unit]
     bundle: Bundle
-    contents: dict[
-        str, dict[str, str]
-    ]  # the second half of each key: the digests of code and files behind it
+    contents: dict[str, dict[str, str]]  # the second half of each key: the digests of code and files behind it
     unused_factors: list[str]
 
     @property
@@ -79,9 +77,7 @@ def make_plan(study: Study) -> Plan:
     units = [unit for number, cell in enumerate(study.cells) for unit in planner.units(number, cell)]
     linked = {name for group in study["together"] for name in group}
     unused = [
-        name
-        for name, levels in study["factors"].items()
-        if len(levels) > 1 and name not in planner.used | linked
+        name for name, levels in study["factors"].items() if len(levels) > 1 and name not in planner.used | linked
     ]
     return Plan(study, units, planner.fingerprints.bundle, planner.contents, unused)
 
@@ -204,6 +200,4 @@ class _Planner:
 def _combine(content: dict[str, str], more: dict[str, str]) -> None:
     """Two files or objects may share a name; both count."""
     for name, digest in more.items():
-        content[name] = (
-            digest if content.get(name, digest) == digest else seeds.digest([content[name], digest])
-        )
+        content[name] = digest if content.get(name, digest) == digest else seeds.digest([content[name], digest])

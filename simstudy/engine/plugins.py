@@ -35,9 +35,7 @@ def locate(target: Any, folder: Path | None = None) -> Any:
         except ModuleNotFoundError as error:
             if error.name is not None and f"{name}.".startswith(f"{error.name}."):
                 kind = f"name in {name.rpartition('.')[0]}:" if found else "module"
-                raise InputError(
-                    f"_target_ {target}: {unknown(kind, part, _names_in(found, folder))}"
-                ) from None
+                raise InputError(f"_target_ {target}: {unknown(kind, part, _names_in(found, folder))}") from None
             raise InputError(f"{name} imports {error.name}, which is not installed. Install it.") from None
         except (Exception, SystemExit) as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
@@ -101,26 +99,18 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
         raise InputError(f"{brief(target)} cannot be called. Name a function or a class.")
     if (signature := parameters(target)) is None:
         return
-    named = {
-        name: each
-        for name, each in signature.items()
-        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
-    }
+    named = {name: each for name, each in signature.items() if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
     takes_any = any(each.kind is each.VAR_KEYWORD for each in signature.values())
     for name, value in arguments.items():
         if name in named:
             _check_value(name, value, named[name])
         elif not takes_any:
             raise unknown("argument", name, [each for each in named if each not in provided])
-    if missing := [
-        n for n, each in named.items() if each.default is each.empty and n not in [*arguments, *provided]
-    ]:
+    if missing := [n for n, each in named.items() if each.default is each.empty and n not in [*arguments, *provided]]:
         supplied = f" (simstudy supplies {listing(provided)})" if provided else ""
         raise InputError(f"Nothing is given for {listing(missing)}. Set it in the study{supplied}.")
     if check := getattr(target, "_simstudy_precheck", None):
-        values = {
-            name: arguments.get(name, each.default) for name, each in named.items() if name not in provided
-        }
+        values = {name: arguments.get(name, each.default) for name, each in named.items() if name not in provided}
         check(**{name: values[name] for name in parameters(check) or () if name in values})
 
 

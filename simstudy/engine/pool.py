@@ -107,9 +107,7 @@ def _blame(batch: list[Work], lost: _Lost) -> Outcome:
             rows = [Row(replication, draw, errors=[f"worker: {lost.cause}"]) for draw in range(recipe.draws)]
             outcome.chunks.append(Chunk.of(recipe.key, rows))
             outcome.leftover += [*work.between(0, step), *work.between(step + 1, work.steps)]
-            outcome.pace[work.cell_number] = (
-                worker.BATCH_SECONDS
-            )  # go gently, lest the same steps be lost again
+            outcome.pace[work.cell_number] = worker.BATCH_SECONDS  # go gently, lest the same steps be lost again
         else:
             outcome.leftover.append(work)
         step -= work.steps

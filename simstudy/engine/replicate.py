@@ -92,8 +92,7 @@ class Replicator:
         self.source = Call(recipe.source.spec, "source", inputs)
         self.simulator = recipe.simulator and Call(recipe.simulator.spec, "simulator", inputs)
         self.measures = [
-            (name, Call(stage.spec, "measure", inputs), stage.stream)
-            for name, stage in recipe.measures.items()
+            (name, Call(stage.spec, "measure", inputs), stage.stream) for name, stage in recipe.measures.items()
         ]
         caught.clear()  # whatever the imports said
 
@@ -144,17 +143,13 @@ class Replicator:
         if not hasattr(model, "sample"):
             raise TypeError(f"fit returned {type(model).__name__}, which has no method sample(size, rng)")
         if self.recipe.sample_size is None and not hasattr(reference, "__len__"):
-            raise TypeError(
-                f"a {type(reference).__name__} has no rows to count: set sample_size in the study"
-            )
+            raise TypeError(f"a {type(reference).__name__} has no rows to count: set sample_size in the study")
         return model.sample(self.recipe.sample_size or len(reference), rng)
 
     def _measure(self, row: Row, available: dict[str, Any]) -> None:
         for name, measure, stream in self.measures:
             provided = {
-                want: generator(stream, row.replication, row.draw)
-                if want == "rng"
-                else private(available[want])
+                want: generator(stream, row.replication, row.draw) if want == "rng" else private(available[want])
                 for want in measure.wants
             }
             errors = len(row.errors)
@@ -163,9 +158,7 @@ class Replicator:
                 continue
             for column, value in named_numbers(name, result):
                 if type(value) is not float:
-                    row.errors.append(
-                        f"{column}: returned {type(value).__name__}, not a number or named numbers"
-                    )
+                    row.errors.append(f"{column}: returned {type(value).__name__}, not a number or named numbers")
                     continue
                 row.values[column] = value
                 if value != value:
@@ -181,9 +174,7 @@ class Replicator:
             return None
         finally:
             if self.caught:
-                said = (
-                    f"{stage}: {each.category.__name__}: {_one_line(each.message)}" for each in self.caught
-                )
+                said = (f"{stage}: {each.category.__name__}: {_one_line(each.message)}" for each in self.caught)
                 row.warnings += list(dict.fromkeys(said))[:5]
                 self.caught.clear()
 

@@ -72,16 +72,14 @@ class UnitRows:
 
     def _reserve(self, replications: int) -> None:
         if replications * self.draws > len(self.done):
-            more = min(max(replications * self.draws, 2 * len(self.done)), self.most * self.draws) - len(
-                self.done
-            )
+            more = min(max(replications * self.draws, 2 * len(self.done)), self.most * self.draws) - len(self.done)
             self.done = np.append(self.done, np.zeros(more, dtype=bool))
             self.values = {name: np.append(each, np.full(more, np.nan)) for name, each in self.values.items()}
 
     def missing(self, start: int, stop: int) -> Array:
         """For each replication from `start` to `stop`, whether a row of it is missing."""
         self._reserve(stop)
-        return ~self.done[start * self.draws : stop * self.draws].reshape(-1, self.draws).all(axis=1)
+        return np.logical_not(self.done[start * self.draws : stop * self.draws].reshape(-1, self.draws).all(axis=1))
 
     def forget_failures(self) -> None:
         for place in self.errors:

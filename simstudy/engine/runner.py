@@ -37,9 +37,7 @@ def compute(plan: Plan, schedule: Schedule, store: Store, on_tick: Callable[[], 
                     unsaved += arrival.chunks
                     if arrival.used_global_random and not warned:
                         warned = True
-                        store.say(
-                            "A plugin uses global random state, so its numbers will not repeat. Use its rng."
-                        )
+                        store.say("A plugin uses global random state, so its numbers will not repeat. Use its rng.")
                 if interrupted:
                     stop.set()
                 # Until something succeeds the fault may be the machine's, and a rerun should try again.

@@ -91,9 +91,7 @@ class Schedule:
             pilot += work.between(0, cut)
             self._queue.extendleft(work.between(cut, work.steps))
         self._queue.extendleft(pilot)
-        return {
-            (recipe.key, i) for work in pilot for recipe in work.recipes for i in range(work.start, work.stop)
-        }
+        return {(recipe.key, i) for work in pilot for recipe in work.recipes for i in range(work.start, work.stop)}
 
     def next_batch(self, workers: int) -> list[Work]:
         """About `BATCH_SECONDS` of work, and less near the end so that the workers finish together."""

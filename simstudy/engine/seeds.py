@@ -42,6 +42,4 @@ def stream(before: str | int, stage: str, arguments: Any) -> str:
 
 def generator(stream: str, replication: int, draw: int = 0) -> np.random.Generator:
     entropy = np.frombuffer(bytes.fromhex(stream), dtype="<u4")
-    return np.random.Generator(
-        np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(replication, draw)))
-    )
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(replication, draw))))

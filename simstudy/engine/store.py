@@ -83,9 +83,7 @@ class Store:
         if set_aside:
             (self.folder / "damaged").mkdir(exist_ok=True)
             path.replace(self.folder / "damaged" / f"{path.name}.damaged")
-        moved = (
-            f" It was moved to {self.folder / 'damaged'}, and its rows are recomputed." if set_aside else ""
-        )
+        moved = f" It was moved to {self.folder / 'damaged'}, and its rows are recomputed." if set_aside else ""
         self.say(f"The shard {path.name} is damaged (truncated or corrupt).{moved}")
 
     def append(self, chunks: Sequence[Chunk]) -> None:
@@ -154,8 +152,7 @@ def chunks_of(table: pa.Table) -> Iterator[Chunk]:
     values = [name for name in data if name.startswith(_VALUE)]
     for key, rows in zip(keys.dictionary.to_pylist(), groups, strict=False):
         errors, warned = (
-            {int(i): data[name][rows[i]] for i in np.flatnonzero(present[name][rows])}
-            for name in ("error", "warning")
+            {int(i): data[name][rows[i]] for i in np.flatnonzero(present[name][rows])} for name in ("error", "warning")
         )
         held = {name.removeprefix(_VALUE): data[name][rows] for name in values if present[name][rows].any()}
         yield Chunk(key, data["replication"][rows], data["draw"][rows], held, errors, warned)

@@ -58,17 +58,13 @@ class Study:
     def shareable_config(self) -> dict[str, Any]:
         """The config without credentials, for anything that is printed or written."""
         hidden = {
-            group: {
-                key: without_credentials(v) if isinstance(v, str) else v for key, v in self[group].items()
-            }
+            group: {key: without_credentials(v) if isinstance(v, str) else v for key, v in self[group].items()}
             for group in ("backend", "tracking")
         }
         return {**self.config, **hidden}
 
 
-def mapping(
-    name: str, value: Any, keys: Iterable[str] | None = None, required: Iterable[str] = ()
-) -> dict[str, Any]:
+def mapping(name: str, value: Any, keys: Iterable[str] | None = None, required: Iterable[str] = ()) -> dict[str, Any]:
     """Check one section of a study."""
     if not isinstance(value, dict | None):
         raise InputError(f"{name} must be a mapping of key: value, got {brief(value)}.")

@@ -41,9 +41,7 @@ class _Loader(yaml.SafeLoader):
         else:
             raise _problem("an alias is used inside its own anchor. Remove it", event)
         if self.values > limits.YAML_VALUES:
-            raise _problem(
-                f"more values than the limit of {limits.YAML_VALUES:,}. Use a range or a file", event
-            )
+            raise _problem(f"more values than the limit of {limits.YAML_VALUES:,}. Use a range or a file", event)
         return node
 
     def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
@@ -103,24 +101,16 @@ def read(path: Path) -> dict[str, Any]:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{path}, line {line}: this is neither UTF-8 nor UTF-16. Save it as UTF-8."
-        ) from None
+        raise InputError(f"{path}, line {line}: this is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if odd_space := re.search(r"(?m)^ *\xa0|^[^#\n'\"]*:\xa0", text):
         line = text.count("\n", 0, odd_space.start()) + 1
-        raise InputError(
-            f"{path}, line {line}: a no-break space stands where YAML needs a plain one. Retype it."
-        )
+        raise InputError(f"{path}, line {line}: a no-break space stands where YAML needs a plain one. Retype it.")
     content = parse(text, str(path))
     if not isinstance(content, dict):
-        raise InputError(
-            f"{path} is not a study: it needs keys such as source and measures. See `simstudy init`."
-        )
+        raise InputError(f"{path} is not a study: it needs keys such as source and measures. See `simstudy init`.")
     return content
 
 
 def dump(content: Any) -> str:
-    return yaml.dump(
-        content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)

@@ -58,9 +58,7 @@ class Session:
                 self.client.restore_experiment(found.experiment_id)
             return str(found.experiment_id)
         is_served = (self.sweep.uri or "").startswith(("http", "databricks"))
-        artifacts = (
-            None if is_served else (self.output / location.ARTIFACTS / self.sweep.folder.parent.name).as_uri()
-        )
+        artifacts = None if is_served else (self.output / location.ARTIFACTS / self.sweep.folder.parent.name).as_uri()
         tags = {"simstudy.study": name, "mlflow.experimentKind": "custom_model_development"}
         return str(self.client.create_experiment(name, artifacts, tags))
 
@@ -76,9 +74,7 @@ class Session:
         ours = self.client.search_experiments(filter_string="tags.`simstudy.study` LIKE '%'")
         experiments = list({self.experiment, *(each.experiment_id for each in ours)})
         for run in list(
-            self._search(
-                experiments, f"attributes.status = 'RUNNING' and tags.`simstudy.output` = '{self.owner}'"
-            )
+            self._search(experiments, f"attributes.status = 'RUNNING' and tags.`simstudy.output` = '{self.owner}'")
         ):
             folder = self.output / run.data.tags["simstudy.folder"]
             if folder == self.sweep.folder or not is_running(folder):
@@ -99,22 +95,14 @@ class Session:
                 "simstudy.sweep": identity,
                 "mlflow.note.content": self.sweep.description[:4000],
             }
-            run_id = self.client.create_run(
-                self.experiment, tags=tags, run_name=self.sweep.folder.name
-            ).info.run_id
+            run_id = self.client.create_run(self.experiment, tags=tags, run_name=self.sweep.folder.name).info.run_id
         self._log(run_id, self.sweep.params, {}, [])
         return str(run_id)
 
-    def _log(
-        self, run_id: str, params: Mapping[str, str], metrics: Mapping[str, float], tags: list[RunTag]
-    ) -> None:
+    def _log(self, run_id: str, params: Mapping[str, str], metrics: Mapping[str, float], tags: list[RunTag]) -> None:
         now = int(time.time() * 1000)
-        logged = [
-            Metric(key_of(name), value, now, 0) for name, value in metrics.items() if math.isfinite(value)
-        ]
-        self.client.log_batch(
-            run_id, logged, [Param(key_of(name), text[:6000]) for name, text in params.items()], tags
-        )
+        logged = [Metric(key_of(name), value, now, 0) for name, value in metrics.items() if math.isfinite(value)]
+        self.client.log_batch(run_id, logged, [Param(key_of(name), text[:6000]) for name, text in params.items()], tags)
 
     def log_children(self, children: Sequence[Child]) -> None:
         for child in children:
@@ -125,9 +113,7 @@ class Session:
                 continue
             if run_id is None:
                 tags = {**self._tags(), _PARENT: self.parent, "simstudy.unit": unit}
-                run_id = self.client.create_run(
-                    self.experiment, tags=tags, run_name=child.name[:250]
-                ).info.run_id
+                run_id = self.client.create_run(self.experiment, tags=tags, run_name=child.name[:250]).info.run_id
             self._log(run_id, child.params, child.metrics, [RunTag("simstudy.metrics", metrics)])
             self.client.set_terminated(run_id, status)
 

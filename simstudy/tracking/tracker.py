@@ -121,9 +121,5 @@ def _call(method: str, *arguments: Any) -> str | None:
             getattr(_session[0], method)(*arguments)
     except Exception as error:
         text = " ".join(str(error).split())
-        return (
-            "the server does not answer"
-            if "Max retries exceeded" in text
-            else f"{type(error).__name__}: {text}"
-        )
+        return "the server does not answer" if "Max retries exceeded" in text else f"{type(error).__name__}: {text}"
     return None

@@ -1,0 +1,7 @@
+"""Simulators: `fit(reference)` returns a model with `sample(size, rng)`. They know nothing of the engine."""
+
+from simstudy._lazy import lazy_exports
+
+__getattr__, __dir__ = lazy_exports(
+    __name__, {}, subpackages=["elicitation", "nonnormal", "population", "tabular", "weights"]
+)

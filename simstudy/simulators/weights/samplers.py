@@ -1,0 +1,115 @@
+"""One way in to every sampler."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simstudy.checks import Array, Seed, generator, one_of, whole_number
+from simstudy.errors import InputError
+from simstudy.simulators.weights import baselines, chain
+from simstudy.simulators.weights.region import WeightRegion
+from simstudy.simulators.weights.rounded import RoundedWalk
+
+METHODS = ("auto", "hit_and_run", "gibbs", "rejection", "simplex", "ordinal")
+_CHAINS = ("hit_and_run", "gibbs")
+
+
+class WeightSampler:
+    """Uniform weights from a `WeightRegion`.
+
+    Args:
+        method: "auto" is exact where the region is a simplex, and otherwise a rounded walk that chooses
+            its own thinning and checks its effective sample size. "hit_and_run" is the paper's chain.
+            "gibbs" moves along one axis of the sampling space a step. "rejection" proposes from the whole
+            simplex. "simplex" and "ordinal" are exact, for a simplex and for a complete ranking.
+        thinning: steps between the weights kept, for the two chains. Default: dimension³, the paper's (n − 1)³.
+        start: where those chains start: "extremes", "vertices" or "slack".
+        randomize: weigh the extremes or vertices at random, anew for each sample.
+        budget: the most proposals that "rejection" may make for one sample.
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        thinning: int | None = None,
+        *,
+        start: str = "extremes",
+        randomize: bool = False,
+        budget: int = 10**8,
+    ) -> None:
+        self.method, self.start = one_of("method", method, METHODS), one_of("start", start, chain.STARTS)
+        self.thinning = None if thinning is None else whole_number("thinning", thinning, 1, 10**12)
+        self.randomize, self.budget = randomize, whole_number("budget", budget)
+        if thinning is not None and method not in _CHAINS:
+            raise InputError(f"method={method!r} takes no thinning. Leave it out, or use method='hit_and_run'.")
+
+    def fit(self, reference: WeightRegion, rng: Seed = 0) -> "WeightModel":
+        """`rng` serves only the pilot run of "auto"."""
+        if not isinstance(reference, WeightRegion):
+            raise InputError(f"fit needs a WeightRegion, got {type(reference).__name__}.")
+        return WeightModel(self, reference, generator(rng))
+
+
+class WeightModel:
+    """A sampler set up for one region.
+
+    Attributes:
+        method: what runs; "auto" becomes "simplex" or "rounded_walk".
+        thinning: steps for each weight; 1 for independent draws.
+        start: how a chain's starting point was found; "slack" if the one asked for lay on a face.
+    """
+
+    def __init__(self, settings: WeightSampler, region: WeightRegion, rng: np.random.Generator) -> None:
+        self.region, self._settings = region, settings
+        self.method, self.thinning = settings.method, 1
+        self.start: str | None = None
+        if self.method == "auto" or not region.dimension:
+            self.method = "simplex" if region.is_simplex else "rounded_walk"
+        if self.method == "rounded_walk":
+            self._walk = RoundedWalk(region, rng)
+            self.thinning = self._walk.thinning
+        elif self.method in _CHAINS:
+            self.thinning = settings.thinning or region.dimension**3
+            self._point, self.start = chain.starting_point(region, settings.start, None)
+        elif self.method == "ordinal":
+            if (order := baselines.ranking(region)) is None:
+                raise InputError("method='ordinal' needs a complete ranking and nothing else. Use method='auto'.")
+            self._order = order
+        elif self.method == "simplex" and not region.is_simplex:
+            raise InputError("method='simplex' needs a region that is a simplex, and this is not. Use method='auto'.")
+        elif self.method == "rejection" and region.dimension < len(region.names) - 1:
+            raise InputError("Rejection sampling can never meet an equality. Use method='auto'.")
+
+    def sample(self, size: int, rng: Seed = None) -> Array:
+        """A size × criteria array."""
+        size, rng, region = whole_number("size", size, 0), generator(rng), self.region
+        if self.method == "rounded_walk":
+            weights = self._walk.sample(size, rng)
+        elif self.method in _CHAINS:
+            randomize = self._settings.randomize
+            point = chain.starting_point(region, self._settings.start, rng)[0] if randomize else self._point
+            weights = chain.run_chain(region, point, size, self.thinning, rng, gibbs=self.method == "gibbs")
+        elif self.method == "ordinal":
+            weights = baselines.ordinal(self._order, size, rng)
+        elif self.method == "simplex":
+            weights = baselines.uniform_simplex(size, len(region.vertices), rng) @ region.vertices
+        else:
+            weights = baselines.rejection(region, size, self._settings.budget, rng)[0]
+        return np.maximum(weights, 0, out=weights)  # a weight fixed at zero can round to -1e-17
+
+
+def sample_weights(
+    criteria: int | Sequence[str],
+    constraints: Any,
+    size: int,
+    method: str = "auto",
+    thinning: int | None = None,
+    rng: Seed = None,
+) -> Array:
+    """Draw a size × n array of weights, uniform over those that are non-negative, sum to 1 and meet the constraints.
+
+    `WeightRegion` describes `criteria` and `constraints`, and `WeightSampler` the methods.
+    """
+    sampler, size, rng = WeightSampler(method, thinning), whole_number("size", size, 0), generator(rng)
+    return sampler.fit(WeightRegion(criteria, constraints), rng).sample(size, rng)

@@ -1,0 +1,102 @@
+"""Throwaway studies, real command lines and reference numbers."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pandas as pd
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+COMMAND = [sys.executable, "-P", "-m", "simstudy"]
+
+PLUGINS = """
+import numpy as np
+
+def generate(rows, shift, rng):
+    return rng.normal(shift, 1, (rows, 2))
+
+class Noisy:
+    def __init__(self, noise=0.1):
+        self.noise = noise
+
+    def fit(self, reference):
+        self.rows = reference
+        return self
+
+    def sample(self, size, rng):
+        return rng.choice(self.rows, size) + rng.normal(0, self.noise, (size, 2))
+
+def centre(reference, sample, rng):
+    return {"reference": reference.mean(), "sample": sample.mean(), "p_value": rng.random()}
+"""
+
+STUDY = """
+name: toy
+factors:
+  N: [5, 8]
+  shift: [0.0, 0.5]
+replications: 6
+draws: 2
+source: {_target_: plugins.generate, rows: "${cell.N}", shift: "${cell.shift}"}
+simulators:
+  calm: {_target_: plugins.Noisy}
+  wild: {_target_: plugins.Noisy, noise: 1.0}
+measures:
+  centre: plugins.centre
+figures: []
+tracking: off
+jobs: 2
+"""
+
+
+def write_study(folder=".", study=STUDY, plugins=PLUGINS):
+    folder = Path(folder).absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "plugins.py").write_text(textwrap.dedent(plugins), encoding="utf-8")
+    (folder / "study.yaml").write_text(textwrap.dedent(study), encoding="utf-8")
+    return str(folder / "study.yaml")
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def numbers(results):
+    """A sweep's rows without their timings."""
+    return results.frame.drop(columns=["fit_seconds", "sample_seconds"])
+
+
+def assert_same_numbers(one, other):
+    pd.testing.assert_frame_equal(numbers(one), numbers(other), check_exact=True)
+
+
+def reference(name):
+    path = TESTS / "reference" / name
+    return json.loads(path.read_text()) if path.suffix == ".json" else pd.read_csv(path)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def is_listening(port):
+    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+        return True
+    return False
