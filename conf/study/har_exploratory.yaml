@@ -1,0 +1,22 @@
+description: "Tervonen et al. (2013): the exploratory search for the least thinning that suffices"
+factors:
+  n: {from: 3, to: 15}
+replications: 20
+sample_size: 500000      # enough for 50 candidate thinnings of 10,000 weights each
+sizes:
+  quick: {factors: {n: [3, 5, 7, 9]}, replications: 3}
+  paper: {}
+
+source: {_target_: simstudy.experiments.har.sources.ranked_weights, n: "${cell.n}"}
+simulators:
+  hit_and_run:
+    _target_: simstudy.simulators.weights.WeightSampler
+    method: hit_and_run
+    thinning: {_target_: simstudy.experiments.har.sources.thinning, n: "${cell.n}", a: 0.02}
+measures:
+  least: {_target_: simstudy.experiments.har.sources.least_thinning, kept: 10000}
+
+labels: {n: Number of criteria n, least.thinning: Least sufficient thinning}
+figures:
+  - {kind: box, name: least_thinning, title: "Least thinning with z ≥ -1.64 and SCE < 0.05", y: least.thinning, x: n, log_y: true}
+claims: simstudy.experiments.har.claims.exploratory_claims

@@ -1,0 +1,1 @@
+"""Tervonen, van Valkenhoef, Baştürk & Postmus (2013)."""
