@@ -65,8 +65,9 @@ class FolderWriter:
     def _write_table(self, name: str, table: pd.DataFrame | None) -> None:
         if table is not None and len(table):
             table = table.reset_index() if any(table.index.names) else table
-            for suffix in ("csv", "md", "tex"):
-                write_table(table, self.results.path / "tables" / f"{safe_name(name)}.{suffix}")
+            # A name that ends in .parquet marks values kept for a figure rather than for readers.
+            for suffix in [""] if name.endswith(".parquet") else [".csv", ".md", ".tex"]:
+                write_table(table, self.results.path / "tables" / f"{safe_name(name)}{suffix}")
 
     def write_claims(self) -> None:
         rows = []

@@ -12,6 +12,7 @@ import pyarrow as pa
 from simstudy.analysis import blocks, summary
 from simstudy.analysis.effects import effects_table
 from simstudy.analysis.estimates import Estimate
+from simstudy.checks import one_of
 from simstudy.engine import yaml_file
 from simstudy.engine.store import check_format
 from simstudy.errors import InputError, listing
@@ -70,12 +71,10 @@ class Results:
         return pd.read_csv(path) if path.exists() else pd.DataFrame()
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of the sweep's files tables/<name>.csv."""
-        if not (path := self.path / "tables" / f"{name}.csv").exists():
-            raise InputError(
-                f"There is no table {name!r}. Choose from: {listing(p.stem for p in path.parent.glob('*.csv'))}."
-            )
-        return pd.read_csv(path)
+        """A table from the sweep's folder tables/, by its name without the suffix."""
+        files = {path.stem: path for suffix in ("csv", "parquet") for path in self.path.glob(f"tables/*.{suffix}")}
+        path = files[one_of("table", name, files)]
+        return pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
 
     def estimate(self, statistic: str, /, **where: Any) -> Estimate:
         """A statistic and its MCSE, pooled over the cells that have these levels; NaN if there are none.

@@ -1,0 +1,138 @@
+"""Gaussian, t and Archimedean copulas, on copulae.
+
+copulae supplies the families, their likelihoods and their generators. Its `fit` fails for the Archimedean
+ones, and its samplers reseed NumPy's global state (Frank's is also wrong), so both are done here.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simstudy.checks import Array, one_of
+from simstudy.errors import InputError
+from simstudy.simulators.correlation import correlated_normals, least_eigenvalue, nearest_correlation, normal_factor
+from simstudy.simulators.tabular.margins import MarginOptions
+from simstudy.simulators.tabular.model import Draw, Ranks, TableModel
+
+# From near independence to a Kendall's tau of about 0.9.
+_THETA_RANGES = {"clayton": (1e-3, 20.0), "gumbel": (1.001, 12.0), "frank": (1e-2, 30.0)}
+
+
+class CopulaModel(TableModel):
+    """`parameters` holds `correlation` and for t `df`, or `theta`; it is empty with one varying column."""
+
+    def __init__(self, ranks: Ranks, copula: Draw | None, parameters: dict[str, Any]) -> None:
+        super().__init__(ranks.table.columns, ranks.joined(copula))
+        self.parameters = parameters
+
+
+class Copula(MarginOptions):
+    """One copula for all columns: "gaussian", "t", "clayton", "gumbel" or "frank".
+
+    Elliptical correlations invert Kendall's tau, and become the nearest correlation matrix if they form
+    none. The t's degrees of freedom and the Archimedean parameter maximise the pseudo-likelihood.
+    Also takes `bounds`, `discrete` and `extend`.
+    """
+
+    def __init__(
+        self, family: str = "gaussian", bounds: Any = None, discrete: Sequence[Any] = (), *, extend: bool = True
+    ) -> None:
+        super().__init__(bounds, discrete, extend=extend)
+        self.family = one_of("family", family, ["gaussian", "t", *_THETA_RANGES])
+
+    def fit(self, reference: Any) -> CopulaModel:
+        ranks = Ranks(reference, self)
+        if len(ranks.names) < 2:
+            return CopulaModel(ranks, None, {})
+        fit = _fit_archimedean if self.family in _THETA_RANGES else _fit_elliptical
+        return CopulaModel(ranks, *fit(self.family, ranks.uniforms))
+
+
+def _kendall_matrix(uniforms: Array) -> Array:
+    from scipy.stats import kendalltau
+
+    taus = np.eye(uniforms.shape[1])
+    for i, j in zip(*np.triu_indices(len(taus), 1), strict=True):
+        taus[i, j] = taus[j, i] = kendalltau(uniforms[:, i], uniforms[:, j]).statistic
+    return taus
+
+
+def _most_likely(log_likelihood: Callable[[float], float], low: float, high: float, family: str) -> float:
+    """A coarse grid first, since the likelihood overflows far from its peak."""
+    from scipy.optimize import minimize_scalar
+
+    def loss(logarithm: float) -> float:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            value = float(log_likelihood(math.exp(logarithm)))
+        return -value if math.isfinite(value) else 1e300
+
+    grid = np.linspace(math.log(low), math.log(high), 9)
+    losses = [loss(point) for point in grid]
+    if min(losses) == 1e300:
+        raise InputError(f"The {family} likelihood overflows with this many columns. Use a Gaussian copula or a vine.")
+    best = int(np.argmin(losses))
+    return math.exp(
+        minimize_scalar(loss, bounds=(grid[max(best - 1, 0)], grid[min(best + 1, 8)]), options={"xatol": 1e-3}).x
+    )
+
+
+def _fit_elliptical(family: str, uniforms: Array) -> tuple[Draw, dict[str, Any]]:
+    import copulae
+
+    width = uniforms.shape[1]
+    copula = copulae.GaussianCopula(width) if family == "gaussian" else copulae.StudentCopula(width)
+    correlation = np.asarray(copula.itau(_kendall_matrix(uniforms)))
+    if least_eigenvalue(correlation) < 1e-4:
+        correlation = nearest_correlation(correlation, floor=1e-4)
+    parameters: dict[str, Any] = {"correlation": correlation}
+    if family == "t":
+
+        def log_likelihood(df: float) -> float:
+            copula.params = np.append(df, correlation[np.triu_indices(width, 1)])
+            return copula.log_lik(uniforms, to_pobs=False)
+
+        parameters["df"] = _most_likely(log_likelihood, 2, 100, family)
+    return partial(_elliptical_uniforms, normal_factor(correlation), parameters.get("df")), parameters
+
+
+def _elliptical_uniforms(factor: Array, df: float | None, size: int, rng: np.random.Generator) -> Array:
+    from scipy.special import ndtr, stdtr
+
+    normals = correlated_normals(factor, size, rng)
+    return ndtr(normals) if df is None else stdtr(df, normals * np.sqrt(df / rng.chisquare(df, (size, 1))))
+
+
+def _fit_archimedean(family: str, uniforms: Array) -> tuple[Draw, dict[str, Any]]:
+    import copulae
+
+    size, width = uniforms.shape
+    tau = _kendall_matrix(uniforms)[np.triu_indices(width, 1)].mean()
+    if width > 2 and tau < -2 / math.sqrt(size * width):
+        raise InputError(
+            f"A {family} copula has only positive dependence, and the mean Kendall's tau is {tau:.2f}. "
+            "Use a Gaussian copula or a vine."
+        )
+    mirrored = bool(width == 2 and tau < 0)
+    data = np.abs(np.array([0, 1]) - uniforms) if mirrored else uniforms
+    build = getattr(copulae, f"{family.title()}Copula")
+    theta = _most_likely(lambda theta: build(theta, width).log_lik(data, to_pobs=False), *_THETA_RANGES[family], family)
+    return partial(_archimedean_uniforms, family, build(theta, width), mirrored), {"theta": theta, "mirrored": mirrored}
+
+
+def _archimedean_uniforms(family: str, copula: Any, mirrored: bool, size: int, rng: np.random.Generator) -> Array:
+    """Marshall & Olkin (1988): the generator, at exponentials divided by a shared frailty."""
+    theta = float(copula.params)
+    if family == "clayton":
+        frailty = rng.gamma(1 / theta, size=size)
+    elif family == "frank":
+        frailty = rng.logseries(-math.expm1(-theta), size).astype(float)
+    else:  # positive stable, by Kanter's (1975) formula
+        alpha, angle = 1 / theta, rng.uniform(0, np.pi, size)
+        frailty = np.sin(alpha * angle) / np.sin(angle) ** theta
+        frailty *= (np.sin((1 - alpha) * angle) / rng.standard_exponential(size)) ** (theta - 1)
+    uniforms = np.reshape(copula.psi(rng.standard_exponential((size, copula.dim)) / frailty[:, None]), (size, -1))
+    return np.abs(np.array([0, 1]) - uniforms) if mirrored else uniforms

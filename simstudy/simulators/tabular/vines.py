@@ -1,0 +1,130 @@
+"""Vine copulas, on pyvinecopulib."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from simstudy.checks import Array, one_of, real_number
+from simstudy.errors import InputError
+from simstudy.simulators.tabular.margins import MarginOptions
+from simstudy.simulators.tabular.model import Ranks, TableModel
+
+PARAMETRIC = ("gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8")
+_FAMILIES = {**{name: name for name in PARAMETRIC}, "t": "student", "nonparametric": "tll"}
+_SHOWN = {"indep": "independent", "tll": "nonparametric"}
+
+
+class VineModel(TableModel):
+    def __init__(self, ranks: Ranks, vine: Any) -> None:
+        super().__init__(ranks.table.columns, ranks.joined(None if vine is None else partial(_uniforms, vine)))
+        self._names, self._vine = ranks.names, vine
+
+    @property
+    def pairs(self) -> Any:
+        """A DataFrame with the family chosen for each pair, as in the paper's Section 4.1.2."""
+        import pandas as pd
+
+        rows, width = [], 0 if self._vine is None else len(self._names)
+        matrix = self._vine.matrix.astype(int) - 1 if width else None
+        for tree in range(width - 1):
+            for edge in range(width - 1 - tree):
+                pair = self._vine.get_pair_copula(tree, edge)
+                *given, second, first = (self._names[matrix[row, edge]] for row in [*range(tree + 1), width - 1 - edge])
+                family = _SHOWN.get(pair.family.name, pair.family.name)
+                rows.append((tree + 1, first, second, ", ".join(map(str, given)), family, pair.rotation, pair.tau))
+        return pd.DataFrame(rows, columns=["tree", "first", "second", "given", "family", "rotation", "tau"])
+
+
+def _uniforms(vine: Any, size: int, rng: np.random.Generator) -> Array:
+    return vine.inverse_rosenblatt(rng.random((vine.dim, size)).T)
+
+
+def _families(names: Sequence[str]) -> list[str]:
+    if not (names := [names] if isinstance(names, str) else list(names)):
+        raise InputError("families is empty. Name at least one.")
+    return [_FAMILIES[one_of("family", name, _FAMILIES)] for name in names]
+
+
+def _fit(
+    ranks: Ranks, families: Sequence[str], in_column_order: bool, ties: str = "average", **controls: Any
+) -> VineModel:
+    import pyvinecopulib as pv
+
+    if (width := len(ranks.names)) < 2:
+        return VineModel(ranks, None)
+    continuous = ranks.uniforms if ties == "average" else ranks.through - 0.5 / len(ranks.through)
+    # A discrete column enters as the interval that its value takes up.
+    data = np.hstack([np.where(ranks.discrete, ranks.through, continuous), ranks.below[:, ranks.discrete]])
+    vine = pv.Vinecop.from_data(
+        np.asfortranarray(data),
+        pv.FitControlsVinecop(
+            family_set=[getattr(pv.BicopFamily, name) for name in families],
+            selection_criterion="aic",
+            preselect_families=False,
+            **controls,
+        ),
+        structure=pv.DVineStructure(list(range(1, width + 1))) if in_column_order else None,
+        var_types=["d" if each else "c" for each in ranks.discrete],
+    )
+    return VineModel(ranks, vine)
+
+
+class DVine(MarginOptions):
+    """The paper's copula method (Section 2.3): a D-vine in the order of the columns.
+
+    A pair is independent unless the asymptotic test of Kendall's tau rejects that at `level`; otherwise it
+    gets the family and rotation with the least AIC. Tied values enter the copula at their "average" rank, or
+    at their "top" rank as in the authors' script. Also takes `bounds`, `discrete` and `extend`.
+    """
+
+    def __init__(
+        self,
+        bounds: Any = None,
+        discrete: Sequence[Any] = (),
+        *,
+        extend: bool = True,
+        families: Sequence[str] = PARAMETRIC,
+        level: float = 0.05,
+        ties: str = "average",
+    ) -> None:
+        super().__init__(bounds, discrete, extend=extend)
+        self.families, self.level = _families(families), real_number("level", level, 0, 1, "(]")
+        self.ties = one_of("ties", ties, ["average", "top"])
+
+    def fit(self, reference: Any) -> VineModel:
+        ranks = Ranks(reference, self)
+        n = len(ranks.uniforms)
+        critical_tau = NormalDist().inv_cdf(1 - self.level / 2) * math.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))
+        return _fit(ranks, self.families, True, self.ties, threshold=min(critical_tau, 1.0))
+
+
+class RVine(MarginOptions):
+    """A regular vine whose structure is selected and whose pairs are log-quadratic local-likelihood estimates.
+
+    Trees are chosen by Hoeffding's D, which sees dependence that is not monotone, where Kendall's tau
+    sees none. AIC chooses between independence and `families`. Also takes `bounds`, `discrete` and `extend`.
+    """
+
+    def __init__(
+        self,
+        bounds: Any = None,
+        discrete: Sequence[Any] = (),
+        *,
+        extend: bool = True,
+        families: Sequence[str] = ("nonparametric",),
+    ) -> None:
+        super().__init__(bounds, discrete, extend=extend)
+        self.families = _families(families)
+
+    def fit(self, reference: Any) -> VineModel:
+        return _fit(
+            Ranks(reference, self),
+            ["indep", *self.families],
+            False,
+            tree_criterion="hoeffd",
+            nonparametric_method="quadratic",
+        )
