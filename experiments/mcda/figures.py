@@ -1,0 +1,128 @@
+"""The figures of Cugliari & Rolland that no declared plot gives."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy import Results
+from simstudy.analysis import style
+from simstudy.analysis.blocks import select
+from simstudy.analysis.distribution_plots import draw_boxes
+from simstudy.analysis.facets import present
+from simstudy.simulators.tabular import PCA, DVine, RVine
+
+from ..common import titled
+from .learning_sets import Population, learning_set
+from .tables import table_cells
+
+
+def _example(results: Results, monotonicity: str) -> np.ndarray:
+    reading = results.config["source"].get("reading", "script")
+    return learning_set(
+        100, np.random.default_rng(results.config["seed"]), r2=0.95, monotonicity=monotonicity, reading=reading
+    )
+
+
+def figure_1(results: Results) -> Figure:
+    figure, [row] = style.panels(1, 2, 3.2, 3)
+    for axes, letter, shape in zip(row, "ab", ("banana", "cigar"), strict=True):
+        axes.scatter(*_example(results, shape).T[:2], s=14)
+        axes.set(
+            title=f"({letter}) {shape.title()}",
+            xlabel="Criterion 1 (standardised)",
+            ylabel="Criterion 2 (standardised)",
+        )
+    return titled(figure, "Figure 1. The two shapes: N = 100, R² = 0.95")
+
+
+def figure_2(results: Results) -> Figure:
+    figure = style.pairs_plot([f"Criterion {i}" for i in range(1, 5)], {"": _example(results, "banana")})
+    return titled(figure, "Figure 2. A learning set: N = 100, R² = 0.95, banana, standardised")
+
+
+def _title(table: pd.Series) -> str:
+    return f"{style.plain(table['name'], 28)} ({table['rows']} × {table['criteria']})"
+
+
+def figures_8_and_9(results: Results) -> dict[str, Figure]:
+    """The paper shows its small tables in one figure and its large ones in another."""
+    tables, cells, figures = results.table("tables"), table_cells(results), {}
+    simulators = list(results.config["simulators"])
+    labels = [style.plain(results.config["labels"].get(name, name)).replace(" (", "\n(") for name in simulators]
+    for number, size, chosen in ((8, "fewer than 50", tables["rows"] < 50), (9, "50 or more", tables["rows"] >= 50)):
+        if not chosen.any():
+            continue
+        figure, [row] = style.panels(1, chosen.sum(), 3, 3, sharey=True)
+        for axes, (_, table) in zip(row, tables[chosen].iterrows(), strict=True):
+            for place, (name, colour) in enumerate(zip(simulators, style.colours(len(simulators)), strict=True)):
+                blocks = [
+                    b
+                    for b in select(results._blocks, {"simulator": name})
+                    if b.levels == {**cells[table["cell"]], "simulator": name}
+                ]
+                if (values := present(blocks, "energy.p_value")).size:
+                    draw_boxes(axes, np.array([place]), [values], 0.6, colour)
+            axes.axhline(0.05, **style.REFERENCE_LINE)
+            axes.set_xticks(range(len(labels)), labels)
+            axes.set(title=_title(table), ylim=(-0.03, 1.03))
+        row[0].set_ylabel("p-value of the energy test")
+        figures[f"figure_{number}"] = titled(figure, f"Figure {number}. Real tables of {size} rows")
+    return figures
+
+
+def figure_10(results: Results) -> Figure | None:
+    """The departments with 8 criteria if they were run, and otherwise every table."""
+    tables = results.table("tables").query("criteria > 1")
+    if not len(
+        tables := tables[own]
+        if (own := (tables["name"] == "departments") & (tables["criteria"] == 8)).any()
+        else tables
+    ):
+        return None
+    figure, grid = style.panels(len(tables), 2, 3.8, 3.2, sharex="row", sharey="row")
+    for row, (_, table) in zip(grid, tables.iterrows(), strict=True):
+        points = dict(list(results.table("projections").query(f"cell == {table['cell']}").groupby("origin")))
+        for axes, origin, method in zip(row, ("pca", "dvine"), ("PCA", "copula"), strict=True):
+            axes.scatter("pc1", "pc2", 14, style.BLUE, data=points["table"], label="real")
+            axes.scatter(
+                "pc1", "pc2", 20, data=points[origin], facecolors="none", edgecolors=style.RED, label="simulated"
+            )
+            axes.set(title=f"{_title(table)}, by {method}", xlabel="First principal component")
+        row[0].set_ylabel("Second principal component")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
+    return titled(figure, "Figure 10. Real and simulated rows")
+
+
+def timing(results: Results) -> Figure:
+    table = results.table("table_2")
+    figure, [[axes]] = style.panels(width=6.4, height=3.4)
+    for name, colour, marker in zip(results.config["simulators"], style.PALETTE, style.MARKERS, strict=False):
+        label = results.config["labels"].get(name, name)
+        axes.plot(table["P"], table[name], marker=marker, color=colour, label=label)
+        if (column := f"{name} (published)") in table:
+            axes.plot(
+                table["P"],
+                table[column],
+                ":",
+                marker=marker,
+                color=colour,
+                fillstyle="none",
+                label=f"{label}, published",
+            )
+    axes.set(yscale="log", xticks=table["P"], xlabel="Number of criteria", ylabel="Seconds to fit and draw 88 rows")
+    figure.legend(loc="outside right center")
+    return titled(figure, "Table 2 as a plot (the published times are from other hardware)")
+
+
+def bananas(results: Results) -> Figure:
+    rng = np.random.default_rng(results.config["seed"])
+    learned = Population(r2=0.95, monotonicity="banana").sample(100, rng)
+    samples = {"Learning set": learned}
+    for name, simulator in {"PCA": PCA(), "D-vine": DVine(), "Nonparametric R-vine": RVine()}.items():
+        samples[name] = simulator.fit(learned).sample(400, rng)
+    figure, [row] = style.panels(1, 4, 2.5, 2.6, sharex=True, sharey=True)
+    for axes, (name, rows), colour in zip(row, samples.items(), (style.BLACK, *style.PALETTE), strict=False):
+        axes.scatter(rows[:, 0], rows[:, 1], 7, colour, alpha=0.7, linewidths=0)
+        axes.set(title=name, xlabel="Criterion 1")
+    row[0].set_ylabel("Criterion 2")
+    return titled(figure, "A banana of 100 rows and 4 criteria, and 400 rows from each simulator")
