@@ -1,0 +1,1 @@
+"""Jeong, Lee, Kim & Shin (2016)."""

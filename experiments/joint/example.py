@@ -1,0 +1,70 @@
+"""The small example of Tables 1 to 3."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from simstudy import Claim, InputError
+from simstudy.simulators.population import fit_joint
+
+
+def _table(rows: list[list[int]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, [f"x{i}" for i in range(1, 8)], [f"y{j}" for j in range(1, 6)]) / 1000
+
+
+# fmt: off
+REFERENCE = _table([[40, 0, 0, 0, 0], [80, 40, 0, 0, 0], [0, 120, 80, 0, 0], [0, 0, 160, 0, 40],
+                    [0, 0, 40, 200, 0], [0, 0, 40, 40, 40], [0, 0, 40, 40, 0]])
+PUBLISHED = {
+    "ipf": _table([[70, 0, 0, 0, 0], [90, 40, 0, 0, 0], [0, 130, 20, 0, 0], [0, 0, 167, 0, 83],
+                   [0, 0, 59, 211, 0], [0, 0, 19, 14, 37], [0, 0, 35, 25, 0]]),
+    "cbjf": _table([[63, 7, 0, 0, 0], [73, 43, 13, 1, 0], [22, 76, 50, 2, 0], [2, 28, 142, 33, 45],
+                    [0, 8, 47, 164, 51], [0, 4, 22, 24, 20], [0, 4, 25, 27, 4]]),
+}
+# fmt: on
+MARGINS = [[0.07, 0.13, 0.15, 0.25, 0.27, 0.07, 0.06], [0.16, 0.17, 0.30, 0.25, 0.12]]
+_ORDER = {0: list(REFERENCE.index), 1: list(REFERENCE.columns)}
+
+
+def _ours(method: str) -> pd.DataFrame:
+    return fit_joint(REFERENCE, MARGINS, method, order=_ORDER, tolerance=1e-5).table
+
+
+def tables_2_and_3() -> dict[str, pd.DataFrame]:
+    return {
+        name: _ours(method).round(4).join(PUBLISHED[method].add_suffix(" (published)")).rename_axis("row")
+        for name, method in (("table_2", "ipf"), ("table_3", "cbjf"))
+    }
+
+
+def example_claims() -> Iterator[Claim]:
+    for number, method in ((2, "ipf"), (3, "cbjf")):
+        gap = float(np.abs(_ours(method) - PUBLISHED[method]).max(axis=None))
+        yield Claim.close_to(f"Table {number} (largest gap to a printed cell)", 0, gap, tolerance=0.001)
+    yield Claim.close_to(
+        "Table 1: the margin of row x3",
+        0.12,
+        REFERENCE.loc["x3"].sum(),
+        tolerance=0.005,
+        explanation="A misprint: its cells add up to 0.20.",
+    )
+    sweeps = fit_joint(REFERENCE, MARGINS, "ipf", tolerance=1e-5).sweeps
+    explanation = "A sweep fits rows and then columns. Even counted as two iterations each, they stay under 300."
+    yield Claim.holds(
+        "IPF needs over 300 iterations for a tolerance of 1e-5",
+        2 * sweeps > 300,
+        "> 300",
+        sweeps,
+        explanation=explanation,
+    )
+    blocked = REFERENCE.copy()
+    blocked.loc["x5", "y3"] = 0
+    try:
+        outcome = f"converged in {fit_joint(blocked, MARGINS, 'ipf', tolerance=1e-5).sweeps} sweeps"
+    except InputError as refusal:
+        outcome = str(refusal).partition(". Fill")[0]
+    yield Claim.holds("With a[5,3] = 0, IPF does not converge", outcome.startswith("IPF cannot"), "fails", outcome)
+    sweeps = fit_joint(blocked, MARGINS, "ipf", tolerance=1e-5, fill_zeros=1e-20).sweeps
+    statement = "With zeros filled by 1e-20 it converges, after about 1,000 iterations (sweeps, within a factor of two)"
+    yield Claim.holds(statement, 500 <= sweeps <= 2000, 1000, sweeps)

@@ -1,0 +1,82 @@
+"""Dependence and distance, computed exactly from joint tables of counts or probabilities (Jeong et al. 2016)."""
+
+from typing import Any
+
+import numpy as np
+
+from simstudy.checks import Array, finite_array, one_of
+from simstudy.errors import InputError, listing
+
+
+def _probabilities(name: str, table: Any, ndim: int | None = None) -> Array:
+    values = finite_array(name, table, ndim)
+    if not values.size or values.min() < 0 or not values.any():
+        raise InputError(f"{name} must hold counts or probabilities: none negative, and not all zero.")
+    return values / values.sum()
+
+
+def _ordered(table: Any) -> tuple[Array, Array, Array]:
+    """The table with its rows' and columns' values: a DataFrame's numeric labels, or else the positions."""
+    joint = _probabilities("table", table, 2)
+    if min(np.count_nonzero(joint.sum(axis=axis)) for axis in (0, 1)) < 2:
+        raise InputError("One variable of the table is constant, so it has no correlation.")
+    x, y = (np.arange(size, dtype=float) for size in joint.shape)
+    if hasattr(table, "columns"):
+        x, y = (
+            np.asarray(labels, float) if labels.dtype.kind in "iuf" else positions
+            for labels, positions in ((table.index, x), (table.columns, y))
+        )
+    return joint[np.ix_(np.argsort(x), np.argsort(y))], np.sort(x), np.sort(y)
+
+
+def _correlation(joint: Array, x: Array, y: Array) -> float:
+    rows, columns = joint.sum(axis=1), joint.sum(axis=0)
+    x, y = x - rows @ x, y - columns @ y
+    return float(x @ joint @ y / np.sqrt((rows @ x**2) * (columns @ y**2)))
+
+
+def pearson(table: Any) -> float:
+    """Equation 9. Categories count as evenly spaced unless a DataFrame labels them with numbers."""
+    return _correlation(*_ordered(table))
+
+
+def spearman(table: Any, ranks: str = "cdf") -> float:
+    """Equation 10, the correlation of F(X) and F(Y). `ranks="mid"` uses mid-ranks, as SciPy and R do."""
+    joint = _ordered(table)[0]
+    share = 0.5 * (one_of("ranks", ranks, ["cdf", "mid"]) == "mid")
+    return _correlation(joint, *(margin.cumsum() - share * margin for margin in (joint.sum(axis=1), joint.sum(axis=0))))
+
+
+def kendall(table: Any, variant: str = "a") -> float:
+    """Equation 11, P(concordant) − P(discordant). `variant="b"` corrects for ties, as SciPy and R do."""
+    joint = _ordered(table)[0]
+    above = joint.cumsum(axis=0) - joint
+    left = above.cumsum(axis=1) - above
+    tau = 2 * float((joint * (2 * left + above - above.sum(axis=1, keepdims=True))).sum())
+    if one_of("variant", variant, ["a", "b"]) == "b":
+        tau /= np.sqrt(np.prod([1 - np.square(joint.sum(axis=axis)).sum() for axis in (0, 1)]))
+    return float(tau)
+
+
+def _aligned(table: Any, reference: Any) -> tuple[Array, Array]:
+    if hasattr(table, "reindex_like") and hasattr(reference, "reindex_like"):
+        for own, other in zip(table.axes, reference.axes, strict=False):
+            if odd := set(own) ^ set(other):
+                raise InputError(f"Only one of the two tables has {listing(odd)}. Give both the same labels.")
+        table = table.reindex_like(reference)
+    one, other = _probabilities("table", table), _probabilities("reference", reference)
+    if one.shape != other.shape:
+        raise InputError(f"The tables have shapes {one.shape} and {other.shape}. Give both the same categories.")
+    return one, other
+
+
+def relative_entropy(table: Any, reference: Any) -> float:
+    """Equation 2, Σ b log(b/a) in nats; infinite if the table has mass where the reference has none."""
+    b, a = _aligned(table, reference)
+    with np.errstate(divide="ignore"):
+        return float(b[b > 0] @ (np.log(b[b > 0]) - np.log(a[b > 0])))
+
+
+def total_variation(table: Any, reference: Any) -> float:
+    """Equation 12, half the sum of absolute differences."""
+    return float(np.abs(np.subtract(*_aligned(table, reference))).sum() / 2)

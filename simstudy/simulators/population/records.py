@@ -1,0 +1,196 @@
+"""Copula-based joint fitting of micro-records: Algorithms 4 and 5, and their mixture."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.checks import Array, Seed, finite_array, generator, one_of, whole_number
+from simstudy.errors import InputError
+from simstudy.simulators.population import ipf, targets
+from simstudy.simulators.population.cbjf import Cells, Overlap, partition
+from simstudy.simulators.population.integers import exact_counts, systematic_counts
+from simstudy.simulators.population.targets import Axis, Margin
+
+
+@dataclass(frozen=True)
+class _Ordered:
+    """One ordered column. Record k fills the stretch from lines[codes[k]] to the next line."""
+
+    codes: Array
+    lines: Array
+    target: pd.Series | Callable[[Array], Any]  # shares in order, or a quantile function
+
+    def middles(self, rows: Any) -> Array:
+        return (self.lines[self.codes[rows]] + self.lines[self.codes[rows] + 1]) / 2
+
+
+class RecordFit:
+    """Records under new margins. It holds a number for each record and column, and never the full table."""
+
+    def __init__(
+        self,
+        records: pd.DataFrame,
+        weights: Array,
+        ordered: dict[Any, _Ordered],
+        groups: tuple[Cells, Array] | None,
+        total: float,
+    ) -> None:
+        self._records, self._weights, self._ordered, self._groups, self._total = (
+            records,
+            weights,
+            ordered,
+            groups,
+            total,
+        )
+
+    def weighted_records(self, weight: str = "weight") -> pd.DataFrame:
+        """The paper's set Q, with the selection weights, which sum to the margins' total, in a new column.
+
+        A record has a copy for each target cell that it overlaps, so Q can be far longer than the records.
+        """
+        if weight in self._records:
+            raise InputError(f"The records have a column {weight!r} already. Name another with weight=.")
+        rows, weights, codes = np.arange(len(self._weights)), self._weights * self._total, dict[Any, Array]()
+        for name, column in self._ordered.items():
+            if isinstance(column.target, pd.Series):
+                overlap = Overlap(np.diff(column.lines), column.target.to_numpy())
+                entries, categories, shares = overlap.spread(column.codes[rows], 2 * self._records.shape[1] + 6)
+                codes = {**{key: each[entries] for key, each in codes.items()}, name: categories.astype(np.int32)}
+                rows, weights = rows[entries], weights[entries] * shares
+        return self._copies(rows, codes).assign(**{weight: weights})
+
+    def sample(self, size: int, rng: Seed = None, *, exact: bool = False) -> pd.DataFrame:
+        """Resample Q without listing it: draw a record, then a point of its stretch on each axis.
+
+        With `exact`, every one-way margin is met: to within one individual for categories whose expected
+        counts are not whole, and by evenly spaced quantiles for continuous columns.
+        """
+        size, rng = whole_number("size", size), generator(rng)
+        counts = self._exact_counts(size, rng) if exact else rng.multinomial(size, self._weights)
+        rows = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+        codes, levels = {}, {}
+        for name, column in self._ordered.items():
+            own = column.codes[rows]
+            points = column.lines[own] + rng.random(size) * np.diff(column.lines)[own]
+            if exact:
+                points[np.argsort(points)] = (np.arange(size) + 0.5) / size
+                levels[name] = points
+            if isinstance(column.target, pd.Series):
+                codes[name] = np.searchsorted(partition(column.target.to_numpy())[1:-1], points, "right")
+        return self._copies(rows, codes, levels)
+
+    def _exact_counts(self, size: int, rng: np.random.Generator) -> Array:
+        shuffled, counts = rng.permutation(len(self._weights)), np.empty(len(self._weights), dtype=np.int64)
+        weights = self._weights
+        if self._groups:  # settle each unordered cell's count, then share it among the cell's records
+            cells, group = self._groups
+            weights = weights * (exact_counts(cells, size, rng) / np.maximum(cells.values, 1e-300))[group]
+            shuffled = shuffled[np.argsort(group[shuffled], kind="stable")]
+        counts[shuffled] = systematic_counts(weights[shuffled], size, rng)
+        return counts
+
+    def _copies(
+        self, rows: Array, codes: Mapping[Any, Array], levels: Mapping[Any, Array] | None = None
+    ) -> pd.DataFrame:
+        columns = {}
+        for name, own in self._records.items():
+            if (column := self._ordered.get(name)) is None:
+                columns[name] = own.array.take(rows)
+            elif isinstance(column.target, pd.Series):
+                columns[name] = column.target.index.array.take(codes[name])
+            else:
+                columns[name] = column.target(levels[name] if levels else column.middles(rows))
+        return pd.DataFrame(columns, copy=False)
+
+
+def fit_records(
+    records: Any,
+    margins: Mapping[Any, Any],
+    *,
+    weights: Any = None,
+    order: Mapping[Any, Sequence[Any]] | None = None,
+    unordered: Sequence[Any] = (),
+    rescale: bool = False,
+) -> RecordFit:
+    """Give micro-records new margins and keep their dependence and their other attributes.
+
+    Args:
+        records: a DataFrame, or an array whose columns are then named 0, 1, ….
+        margins: by column, a Series or dict of counts or shares (Algorithm 4), or a SciPy distribution or
+            quantile function (Algorithm 5). The latter is read at the middle of each record's rank, (i − 0.5)/N,
+            since the paper's i/N sends the largest record to infinity.
+        weights: survey weights, or the name of their column, which the result then leaves out.
+        order: each text column's labels from lowest to highest, the target's included.
+        unordered: columns without an order. IPF on the weights fits those first.
+        rescale: scale all margins to the first one's total, where otherwise a difference is refused.
+    """
+    records, order = pd.DataFrame(records), order or {}
+    unordered = [unordered] if isinstance(unordered, str | int) else list(unordered)
+    if not isinstance(margins, Mapping) or not margins or not len(records):
+        raise InputError("fit_records needs records, and margins as a mapping from column to target.")
+    for name in [*margins, *order]:
+        one_of("column", name, records.columns)
+    for name in unordered:
+        one_of("margin in unordered:", name, margins)
+    if isinstance(weights, str):
+        records, weights = records.drop(columns=one_of("column", weights, records.columns)), records[weights]
+    elif isinstance(weights, pd.Series):
+        weights = weights.reindex(records.index)
+    mass = np.ones(len(records)) if weights is None else targets.masses("weights", weights)
+    if mass.shape != (len(records),):
+        raise InputError(f"There are {len(records):,} records and {mass.size:,} weights. Give one each.")
+    wanted = {name: _target(name, margin, name in unordered) for name, margin in margins.items()}
+    totals = {str(name): float(each.sum()) for name, each in wanted.items() if isinstance(each, pd.Series)}
+    total = targets.common_total(totals, rescale) if totals else 1.0
+    mass, groups = mass / mass.sum(), None
+    if unordered:
+        mass, groups = _raked(records, mass, {name: wanted.pop(name) for name in unordered})
+    ordered = {name: _ordered(records[name], mass, target, order.get(name)) for name, target in wanted.items()}
+    return RecordFit(records, mass, ordered, groups, total)
+
+
+def _target(name: Any, margin: Any, is_unordered: bool) -> Any:
+    quantiles = getattr(margin, "ppf", getattr(margin, "icdf", margin))
+    if callable(quantiles) and not is_unordered:
+        if not np.all(np.diff(finite_array(f"The quantiles of {name}", quantiles(np.linspace(0.01, 0.99, 9)))) >= 0):
+            raise InputError(f"The target of {name} is no quantile function: it must never fall. Check it.")
+        return quantiles
+    if (series := targets.labelled_margin(f"The margin of {name}", margin)) is None:
+        raise InputError(
+            f"The margin of {name} needs labels. Give a Series or dict, or a distribution if it is ordered."
+        )
+    return pd.Series(targets.masses(f"The margin of {name}", series), series.index)
+
+
+def _categories(column: pd.Series) -> tuple[Array, Axis]:
+    codes, labels = pd.factorize(column)
+    if codes.min() < 0:
+        raise InputError(f"Column {column.name} lacks {(codes < 0).sum():,} value(s). Drop those records or fill them.")
+    return codes.astype(np.int32), Axis(column.name, labels)
+
+
+def _ordered(column: pd.Series, mass: Array, target: Any, told: Sequence[Any] | None) -> _Ordered:
+    codes, axis = _categories(column)
+    codes = np.argsort(targets.in_order(axis, axis.labels, told)).astype(np.int32)[codes]
+    if isinstance(target, pd.Series):
+        target = target.iloc[targets.in_order(axis, target.index, told)]
+    return _Ordered(codes, partition(np.bincount(codes, mass)), target)
+
+
+def _raked(records: pd.DataFrame, mass: Array, wanted: dict[Any, pd.Series]) -> tuple[Array, tuple[Cells, Array]]:
+    """The weights after IPF, with the table of the unordered columns and each record's cell in it."""
+    coordinates = []
+    for name, target in wanted.items():
+        codes, axis = _categories(records[name])
+        targets.check_covered(axis, np.ones(len(axis.labels), dtype=bool), target.index)
+        coordinates.append(target.index.get_indexer(axis.labels)[codes])
+    cells, group = Cells(np.array(coordinates), mass, tuple(map(len, wanted.values()))).merged()
+    margins = [Margin((i,), (target / target.sum()).to_numpy()) for i, target in enumerate(wanted.values())]
+    fitted = Cells.of(
+        ipf.ipf(cells, margins, [Axis(name, each.index) for name, each in wanted.items()], ipf.Convergence())[0]
+    )
+    mass = mass * (fitted.values / np.maximum(cells.values, 1e-300))[group]
+    return mass / mass.sum(), (fitted, group)

@@ -1,0 +1,88 @@
+"""Target margins and the categories that they refer to. Labels align by name, never by position."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.checks import Array, finite_array
+from simstudy.errors import InputError, brief, listing
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: Any
+    labels: pd.Index
+
+    def __str__(self) -> str:
+        return f"axis {self.name}" if isinstance(self.name, int) else str(self.name)
+
+    def describe(self, positions: Any) -> str:
+        return f"{self} = {listing(self.labels[positions])}"
+
+
+@dataclass(frozen=True)
+class Margin:
+    axes: tuple[int, ...]  # ascending
+    values: Array
+
+
+def masses(name: str, values: Any) -> Array:
+    array = finite_array(name, values)
+    if not array.size or array.min() < 0 or not array.any():
+        raise InputError(f"{name} must hold counts or probabilities: none negative, and not all zero.")
+    return array
+
+
+def labelled_margin(name: str, margin: Any) -> pd.Series | None:
+    """A margin that carries labels, as a Series with one index level for each of its axes."""
+    if isinstance(margin, Mapping):
+        margin = pd.Series(dict(margin))
+    elif isinstance(margin, pd.DataFrame):
+        margin = margin.stack(future_stack=True)
+    if not isinstance(margin, pd.Series):
+        return None
+    if not margin.index.is_unique:
+        raise InputError(f"{name} lists {brief(margin.index[margin.index.duplicated()][0])} twice. Add them up.")
+    return margin
+
+
+def common_total(totals: Mapping[str, float], rescale: bool) -> float:
+    """The margins' total; with `rescale`, that of the first."""
+    if not totals:
+        raise InputError("No target margin is given. Give at least one.")
+    first = next(iter(totals.values()))
+    if not rescale and not np.allclose(list(totals.values()), first, rtol=1e-9, atol=0):
+        found = listing(f"{total:.10g} for {name}" for name, total in totals.items())
+        raise InputError(f"The margins' totals differ: {found}. Correct them, or pass rescale=True.")
+    return first
+
+
+def check_covered(axis: Axis, has_mass: Array, target_labels: pd.Index) -> None:
+    if (lacking := has_mass & ~axis.labels.isin(target_labels)).any():
+        raise InputError(
+            f"The reference has {axis.describe(lacking)}, but the target margin has {listing(target_labels)}. "
+            "Spell the labels alike, and give 0 for a category that should vanish."
+        )
+
+
+def in_order(axis: Axis, labels: pd.Index, told: Sequence[Any] | None) -> Array:
+    """The positions of labels from lowest to highest. Text has no order unless one is given."""
+    if told is None and isinstance(labels, pd.CategoricalIndex) and labels.ordered:
+        told = list(labels.categories)
+    if told is None and isinstance(axis.labels, pd.CategoricalIndex) and axis.labels.ordered:
+        told = list(axis.labels.categories) if labels.isin(axis.labels.categories).all() else None
+    if told is not None:
+        places = {label: place for place, label in enumerate(told)}
+        if absent := [label for label in labels if label not in places]:
+            raise InputError(f"The order of {axis} lacks {listing(absent)}. List every category, the target's too.")
+        return np.argsort([places[label] for label in labels])
+    plain = pd.Index(list(labels)) if labels.dtype.kind == "O" else labels
+    if plain.dtype.kind not in "biufmM" and not isinstance(plain, pd.IntervalIndex | pd.PeriodIndex):
+        raise InputError(
+            f"CBJF needs ordered categories, and {axis} has the labels {listing(labels, 5)}. Give their order with "
+            f"order={{{axis.name!r}: [...]}}, or fit this axis by IPF with unordered=[{axis.name!r}]."
+        )
+    return np.asarray(plain.argsort())
