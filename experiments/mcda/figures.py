@@ -117,9 +117,8 @@ def timing(results: Results) -> Figure:
 def bananas(results: Results) -> Figure:
     rng = np.random.default_rng(results.config["seed"])
     learned = Population(r2=0.95, monotonicity="banana").sample(100, rng)
-    samples = {"Learning set": learned}
-    for name, simulator in {"PCA": PCA(), "D-vine": DVine(), "Nonparametric R-vine": RVine()}.items():
-        samples[name] = simulator.fit(learned).sample(400, rng)
+    models = {"PCA": PCA().fit(learned), "D-vine": DVine().fit(learned), "Nonparametric R-vine": RVine().fit(learned)}
+    samples = {"Learning set": learned, **{name: model.sample(400, rng) for name, model in models.items()}}
     figure, [row] = style.panels(1, 4, 2.5, 2.6, sharex=True, sharey=True)
     for axes, (name, rows), colour in zip(row, samples.items(), (style.BLACK, *style.PALETTE), strict=False):
         axes.scatter(rows[:, 0], rows[:, 1], 7, colour, alpha=0.7, linewidths=0)

@@ -1,0 +1,1 @@
+"""Foldnes & Grønneberg (2022)."""

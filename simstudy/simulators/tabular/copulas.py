@@ -1,6 +1,6 @@
 """Gaussian, t and Archimedean copulas, on copulae.
 
-copulae supplies the families, their likelihoods and their generators. Its `fit` fails for the Archimedean
+copulae supplies the families and their likelihoods. Its `fit` fails for the Archimedean
 ones, and its samplers reseed NumPy's global state (Frank's is also wrong), so both are done here.
 """
 
@@ -120,19 +120,22 @@ def _fit_archimedean(family: str, uniforms: Array) -> tuple[Draw, dict[str, Any]
     data = np.abs(np.array([0, 1]) - uniforms) if mirrored else uniforms
     build = getattr(copulae, f"{family.title()}Copula")
     theta = _most_likely(lambda theta: build(theta, width).log_lik(data, to_pobs=False), *_THETA_RANGES[family], family)
-    return partial(_archimedean_uniforms, family, build(theta, width), mirrored), {"theta": theta, "mirrored": mirrored}
+    return partial(_archimedean_uniforms, family, theta, width, mirrored), {"theta": theta, "mirrored": mirrored}
 
 
-def _archimedean_uniforms(family: str, copula: Any, mirrored: bool, size: int, rng: np.random.Generator) -> Array:
+def _archimedean_uniforms(
+    family: str, theta: float, width: int, mirrored: bool, size: int, rng: np.random.Generator
+) -> Array:
     """Marshall & Olkin (1988): the generator, at exponentials divided by a shared frailty."""
-    theta = float(copula.params)
+    exponentials, shape = rng.standard_exponential((size, width)), (size, 1)
     if family == "clayton":
-        frailty = rng.gamma(1 / theta, size=size)
+        uniforms = np.exp(-np.log1p(exponentials / rng.gamma(1 / theta, size=shape)) / theta)
     elif family == "frank":
-        frailty = rng.logseries(-math.expm1(-theta), size).astype(float)
-    else:  # positive stable, by Kanter's (1975) formula
-        alpha, angle = 1 / theta, rng.uniform(0, np.pi, size)
+        t = exponentials / rng.logseries(-math.expm1(-theta), shape)
+        uniforms = -np.log(np.exp(-theta - t) - np.expm1(-t)) / theta
+    else:  # a positive stable frailty, by Kanter's (1975) formula
+        alpha, angle = 1 / theta, rng.uniform(0, np.pi, shape)
         frailty = np.sin(alpha * angle) / np.sin(angle) ** theta
-        frailty *= (np.sin((1 - alpha) * angle) / rng.standard_exponential(size)) ** (theta - 1)
-    uniforms = np.reshape(copula.psi(rng.standard_exponential((size, copula.dim)) / frailty[:, None]), (size, -1))
+        frailty *= (np.sin((1 - alpha) * angle) / rng.standard_exponential(shape)) ** (theta - 1)
+        uniforms = np.exp(-((exponentials / frailty) ** alpha))
     return np.abs(np.array([0, 1]) - uniforms) if mirrored else uniforms

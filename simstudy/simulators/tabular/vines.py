@@ -29,7 +29,7 @@ class VineModel(TableModel):
         import pandas as pd
 
         rows, width = [], 0 if self._vine is None else len(self._names)
-        matrix = self._vine.matrix.astype(int) - 1 if width else None
+        matrix = self._vine.matrix.astype(int) - 1 if width else np.empty((0, 0), dtype=int)
         for tree in range(width - 1):
             for edge in range(width - 1 - tree):
                 pair = self._vine.get_pair_copula(tree, edge)

@@ -1,0 +1,98 @@
+"""The PLSIM procedure."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from simstudy.checks import Array
+from simstudy.errors import InputError
+from simstudy.simulators.nonnormal import piecewise_kernel
+from simstudy.simulators.nonnormal.calibration import calibrate
+from simstudy.simulators.nonnormal.fourth_moments import fourth_moment
+from simstudy.simulators.nonnormal.model import TransformedNormal, for_each_variable
+from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
+from simstudy.simulators.nonnormal.target import as_moments
+
+
+class PLSIM:
+    """Piecewise linear transforms of correlated normals. `fit` takes `Moments`, or a table for its moments.
+
+    Args:
+        breakpoints: as for `calibrate`, for all variables; or a list with such an entry for each.
+        monotone: insist on increasing transforms.
+        transforms: a `PiecewiseLinear` for each variable, or None for one to calibrate. A given transform
+            is standardised, and its shape takes the place of the target's skewness and kurtosis.
+    """
+
+    def __init__(
+        self,
+        breakpoints: Any = None,
+        monotone: bool = False,
+        *,
+        transforms: Sequence[PiecewiseLinear | None] | None = None,
+    ) -> None:
+        self.breakpoints, self.monotone, self.transforms = breakpoints, monotone, transforms
+
+    def fit(self, reference: Any) -> "PLSIMModel":
+        target = as_moments(reference)
+        count = len(target.names)
+        is_each = np.iterable(self.breakpoints) and any(each is None or np.ndim(each) for each in self.breakpoints)
+        points = self.breakpoints if is_each else [self.breakpoints] * count
+        given = [None] * count if self.transforms is None else self.transforms
+        if len(points) != count or len(given) != count:
+            raise InputError(f"There are {count} variables, so breakpoints and transforms need {count} entries each.")
+
+        def transform(i: int) -> PiecewiseLinear:
+            if own := given[i]:
+                return own.standardized()
+            return calibrate(target.skewness[i], target.excess_kurtosis[i], points[i], self.monotone)
+
+        return PLSIMModel(target, for_each_variable(target, transform))
+
+
+class PLSIMModel(TransformedNormal):
+    def __repr__(self) -> str:
+        lines = [
+            f"  {name}: breakpoints {each.breakpoints.round(3).tolist()}, {'not ' * (not each.is_monotone)}monotone"
+            for name, each in zip(self.target.names, self.transforms, strict=True)
+        ]
+        return "\n".join([f"PLSIM model{', corrected' * (self.correction is not None)}", *lines])
+
+    def _intermediate(self, one: PiecewiseLinear, other: PiecewiseLinear, wanted: float) -> float | None:
+        rho = wanted
+        for _ in range(12):  # Newton's method
+            value, slope = one._covariance_and_slope(other, rho)
+            if abs(value - wanted) < 1e-12:
+                return rho
+            if slope <= 0:
+                break
+            rho = float(np.clip(rho - (value - wanted) / slope, -1, 1))
+        # Without monotone transforms the correlation need not rise with rho; bracket it from zero.
+        end = one._extreme_rhos(other)[wanted > 0]
+        if abs(wanted) - abs(reach := one.covariance(other, end)) > 1e-9:
+            return None
+        return (
+            end
+            if abs(reach) <= abs(wanted)
+            else brentq(lambda r: one.covariance(other, r) - wanted, 0, end, xtol=1e-14)
+        )
+
+    @cached_property
+    def _hinges(self) -> Array:
+        """Breakpoints and bends, as 2 × hinges × variables."""
+        hinges = np.zeros((2, max(len(each.breakpoints) for each in self.transforms), len(self.transforms)))
+        for j, each in enumerate(self.transforms):
+            hinges[:, : len(each.breakpoints), j] = each.breakpoints, each._bends
+        return hinges
+
+    def _transformed(self, normals: Array, scale: Array, shift: Array) -> Array:
+        slopes, intercepts = np.array([(each.slopes[0], each.intercepts[0]) for each in self.transforms]).T
+        parameters = [slopes * scale, intercepts * scale + shift], self._hinges[0], self._hinges[1] * scale
+        piecewise_kernel.transform(normals.reshape(-1), *(np.tile(each, 1 + 128 // len(scale)) for each in parameters))
+        return normals
+
+    def _fourth_moment(self, variables: tuple[int, ...]) -> float:
+        return fourth_moment(self.transforms, self.intermediate_correlation, variables)

@@ -1,0 +1,94 @@
+"""The moments to be met."""
+
+from typing import Any
+
+import numpy as np
+
+from simstudy.checks import Array, finite_array, real_number
+from simstudy.errors import InputError, listing
+from simstudy.gof import moments
+from simstudy.simulators.correlation import incoherent_group, is_coherent, least_eigenvalue
+from simstudy.simulators.numeric_table import NumericTable
+
+
+def check_shape(skewness: float, excess_kurtosis: float) -> None:
+    least = real_number("skewness", skewness) ** 2 - 2
+    if real_number("excess_kurtosis", excess_kurtosis) <= least:
+        raise InputError(
+            f"With skewness {skewness:g}, excess kurtosis must lie above skewness² − 2 = {least:g}, "
+            f"got {excess_kurtosis:g}. Raise it or reduce the skewness."
+        )
+
+
+class Moments:
+    """A covariance matrix, and each variable's skewness, excess kurtosis and mean (or one number for all).
+
+    A DataFrame's names carry over to the samples, and Series then align with it by name.
+    """
+
+    def __init__(self, covariance: Any, skewness: Any = 0.0, excess_kurtosis: Any = 0.0, mean: Any = 0.0) -> None:
+        self.columns = getattr(covariance, "columns", None)
+        self.covariance = matrix = np.atleast_2d(finite_array("covariance", covariance))
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+            raise InputError(f"covariance must be a square matrix, got shape {matrix.shape}.")
+        self.names = list(range(len(matrix)) if self.columns is None else self.columns)
+        if (variances := np.diag(matrix)).min() <= 0:
+            raise InputError(
+                f"Variable {self.names[variances.argmin()]} has variance {variances.min():g}. It must be positive."
+            )
+        self.scale = np.sqrt(variances)
+        self.correlation = self._checked(matrix / np.outer(self.scale, self.scale))
+        self.skewness, self.excess_kurtosis = (
+            self._each("skewness", skewness),
+            self._each("excess_kurtosis", excess_kurtosis),
+        )
+        self.mean = self._each("mean", mean)
+        for name, *shape in zip(self.names, self.skewness, self.excess_kurtosis, strict=True):
+            try:
+                check_shape(*shape)
+            except InputError as error:
+                raise InputError(f"Variable {name}: {error}") from None
+
+    @classmethod
+    def from_table(cls, table: Any) -> "Moments":
+        """A table's sample moments; skewness and kurtosis are of type 3, as in the paper."""
+        data = NumericTable.of(table, 4)
+        named = table if data.columns is not None and np.ndim(table) == 2 else data.values
+        shapes = [list(measure(named).values()) for measure in (moments.skewness, moments.excess_kurtosis)]
+        covariance = np.cov(data.values.T) if named is data.values else table.astype(float).cov()
+        return cls(covariance, shapes[0], shapes[1], data.values.mean(axis=0))
+
+    def pair(self, i: int, j: int) -> str:
+        return f"variables {self.names[i]} and {self.names[j]}"
+
+    def _checked(self, correlation: Array) -> Array:
+        for broken, rule in (
+            (np.abs(correlation - correlation.T) > 1e-9, "differs from its mirror image. Make the matrix symmetric"),
+            (np.abs(correlation) > 1 + 1e-12, "lies outside [-1, 1]. Correct their covariance"),
+        ):
+            if broken.any():
+                i, j = np.argwhere(broken)[0]
+                raise InputError(f"The correlation of {self.pair(i, j)}, {correlation[i, j]:.4g}, {rule}.")
+        if not is_coherent(correlation):
+            group = listing(self.names[i] for i in incoherent_group(correlation))
+            raise InputError(
+                f"This is no covariance matrix: the correlations among variables {group} cannot hold together "
+                f"(the least eigenvalue is {least_eigenvalue(correlation):.3g}, and none may be negative). Weaken one."
+            )
+        correlation = np.clip((correlation + correlation.T) / 2, -1, 1)
+        np.fill_diagonal(correlation, 1)
+        return correlation
+
+    def _each(self, name: str, values: Any) -> Array:
+        if self.columns is not None and hasattr(values, "keys"):
+            if absent := [each for each in self.names if each not in values]:
+                raise InputError(f"{name} lacks {listing(absent)}. Give a value for each variable.")
+            values = [values[each] for each in self.names]
+        array = finite_array(name, values)
+        if array.shape not in ((), (len(self.names),)):
+            raise InputError(f"{name} must be one number or {len(self.names)}, got shape {array.shape}.")
+        return np.broadcast_to(array, len(self.names)).copy()
+
+
+def as_moments(reference: Any) -> Moments:
+    return reference if isinstance(reference, Moments) else Moments.from_table(reference)

@@ -1,0 +1,197 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from support import reference
+
+from simstudy import InputError, gof
+from simstudy.data import load_table
+from simstudy.experiments.plsim import published
+from simstudy.simulators.correlation import nearest_correlation
+from simstudy.simulators.nonnormal import PLSIM, Fleishman, Moments, PiecewiseLinear, ValeMaurelli, calibrate
+from simstudy.simulators.nonnormal.fourth_moments import expected_products, fourth_moment
+
+COVSIM = reference("plsim.json")
+H = {
+    name: PiecewiseLinear(h["slopes"], h["breakpoints"], h["intercepts"][0]) for name, h in COVSIM["transforms"].items()
+}
+SIGMA = np.array([[1, 0.6, 0.3, -0.2], [0.6, 1, 0.5, 0.1], [0.3, 0.5, 1, 0.4], [-0.2, 0.1, 0.4, 1]])
+both = pytest.mark.parametrize("simulator", [PLSIM(), ValeMaurelli()], ids=["plsim", "vale_maurelli"])
+
+
+def expectation(function, kinks):
+    return integrate.quad(lambda z: function(z) * np.exp(-z * z / 2), -12, 12, points=kinks, limit=200)[0] / np.sqrt(
+        2 * np.pi
+    )
+
+
+def test_published_transforms():
+    for (name, h), kurtosis in zip(H.items(), (5, 5, 4), strict=True):
+        np.testing.assert_allclose(h.intercepts, COVSIM["transforms"][name]["intercepts"], atol=1e-9)
+        np.testing.assert_allclose([h.mean, h.variance, h.skewness, h.excess_kurtosis], [0, 1, 2, kurtosis], atol=1e-8)
+    for case in COVSIM["correlations"]:
+        assert H[case["pair"][0]].covariance(H[case["pair"][1]], case["rho"]) == pytest.approx(
+            case["correlation"], abs=1e-6
+        )
+    intermediate = published.with_published_slopes().fit(published.attitude_moments()).intermediate_correlation
+    np.testing.assert_allclose(intermediate, COVSIM["attitude"]["intermediate_correlation"], atol=2e-4)
+
+
+@pytest.mark.parametrize("h", [*H.values(), PiecewiseLinear([-1, -3], [0.5], 2)])
+def test_density_distribution_and_quantiles(h, rng):
+    levels = np.array([0.001, 0.2, 0.55, 0.99])
+    y = h.ppf(levels)
+    np.testing.assert_allclose(h.cdf(y), levels, atol=1e-12)
+    np.testing.assert_allclose((h.cdf(y + 1e-7) - h.cdf(y - 1e-7)) / 2e-7, h.pdf(y), rtol=1e-5)
+    assert stats.kstest(h(rng.normal(size=20_000)), h.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("rho", [-1, 0, 1])
+def test_covariance_at_the_ends(rho):
+    one, other = H["H2"], H["H3"]
+    expected = expectation(lambda z: one(z) * other(rho * z), [*one.breakpoints, -2, -0.5, 0.5, 2]) * abs(rho)
+    assert one.covariance(other, rho) == pytest.approx(expected, abs=1e-9)
+    assert one.covariance(one, 1) == pytest.approx(1)
+
+
+def test_any_scipy_distribution_is_approximated():
+    h = PiecewiseLinear.approximating(stats.gamma(2), 300)
+    np.testing.assert_allclose(
+        [h.mean, h.variance, h.skewness, h.excess_kurtosis], stats.gamma(2).stats("mvsk"), rtol=2e-3
+    )
+
+
+@given(st.floats(-4, 4), st.floats(0.05, 40))
+def test_calibration_reaches_any_possible_shape(skewness, above_the_bound):
+    kurtosis = skewness**2 - 2 + above_the_bound
+    h = calibrate(skewness, kurtosis)
+    found = [expectation(lambda z, k=k: h(z) ** k, h.breakpoints) for k in (1, 2, 3, 4)]
+    np.testing.assert_allclose(found, [0, 1, skewness, kurtosis + 3], atol=1e-6)
+
+
+def test_calibration_says_what_it_used():
+    assert len(calibrate(2, 5).breakpoints) == 3 and len(calibrate(2, 4).breakpoints) > 3
+    assert "breakpoints [-2.0, -1.0" in repr(PLSIM().fit(Moments(1, 2, 4)))
+    folded = PiecewiseLinear([-1, 2], [0]).standardized()
+    assert not calibrate(folded.skewness, folded.excess_kurtosis, [0.0]).is_monotone
+    with pytest.raises(InputError, match="No increasing transform"):
+        calibrate(folded.skewness, folded.excess_kurtosis, [0.0], monotone=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((np.eye(2), [0, 2], [0, 1]), "Variable 1: .* above skewness² − 2 = 2"),
+        (([[1, 0.9], [0.9, 1]], [2, -2], 7), r"variables 0 and 1 is out of reach.*\[-1.0000, 0.\d+\]"),
+        (([[1, 2], [2, 1]],), r"outside \[-1, 1\]"),
+        (([[1, 0.2], [0.3, 1]],), "symmetric"),
+        (
+            (np.eye(4) + 0.9 * np.array([[0, 0, 0, 0], [0, 0, 1, 1], [0, 1, 0, -1], [0, 1, -1, 0]]),),
+            "variables 1, 2, 3 cannot",
+        ),
+        ((np.eye(2), [1, 1, 1]), "one number or 2"),
+    ],
+)
+@both
+def test_impossible_requests(simulator, arguments, message):
+    with pytest.raises(InputError, match=message):
+        simulator.fit(Moments(*arguments))
+
+
+def test_fleishman_matches_his_table():
+    np.testing.assert_allclose(
+        list(vars(Fleishman.calibrate(1.75, 3.75)).values()), [0.92966, 0.39950, -0.03647], atol=1e-5
+    )
+    with pytest.raises(InputError, match="Variable learning"):
+        ValeMaurelli().fit(load_table("attitude"))
+
+
+@both
+def test_samples_have_the_moments_and_gamma_of_the_model(simulator, rng):
+    scale = np.array([1, 2, 0.5, 1])
+    target = Moments(SIGMA * np.outer(scale, scale), [1, -1, 0.5, 0], [2, 2.5, 0.5, -0.8], [0, 5, 0, -1])
+    model = simulator.fit(target)
+    y = model.sample(2_000_000, rng) - target.mean
+    i, j = np.triu_indices(4)
+    products = y[:, i] * y[:, j] - target.covariance[i, j]
+    for values, expected in [
+        (y, 0),
+        (products, 0),
+        ((y / scale) ** 3, target.skewness),
+        ((y / scale) ** 4 - 3, target.excess_kurtosis),
+    ]:
+        assert (np.abs(values.mean(axis=0) - expected) < 4.5 * values.std(axis=0) / np.sqrt(len(y))).all()
+    mean, square = products.T @ products / len(y), (products**2).T @ products**2 / len(y)
+    assert (np.abs(mean - model.gamma()) < 4.5 * np.sqrt((square - mean**2) / len(y))).all()
+
+
+@both
+def test_gamma_of_normal_data_is_the_closed_form_in_vech_order(simulator):
+    sigma = SIGMA * np.outer([1, 2, 3, 0.5], [1, 2, 3, 0.5])
+    vech = [(i, j) for j in range(4) for i in range(j, 4)]
+    expected = [[sigma[i, k] * sigma[j, m] + sigma[i, m] * sigma[j, k] for k, m in vech] for i, j in vech]
+    np.testing.assert_allclose(simulator.fit(Moments(sigma)).gamma(), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("loadings", [[0.9, 0.8, -0.7, 0.5], [0.99, 0.98, 0.97, 0.99]])
+@pytest.mark.parametrize("variables", [(0, 1, 2, 3), (0, 0, 1, 2), (1, 1, 2, 2), (0, 1, 1, 1)])
+def test_fourth_moments_to_1e_6_against_a_one_factor_integral(loadings, variables):
+    """Given the factor the normals are independent, so the four-dimensional integral has one dimension."""
+    transforms, matrix = [H["H1"], H["H2"], H["H3"], H["H2"]], np.outer(loadings, loadings)
+    np.fill_diagonal(matrix, 1)
+
+    def given_factor(f):
+        product = 1.0
+        for i, group in itertools.groupby(variables):
+            h, spread = transforms[i], np.sqrt(1 - loadings[i] ** 2)
+            shifted = PiecewiseLinear(
+                h.slopes * spread,
+                (h.breakpoints - loadings[i] * f) / spread,
+                h.intercepts[0] + h.slopes[0] * loadings[i] * f,
+            )
+            product *= shifted.moment(len(list(group)))
+        return product
+
+    assert fourth_moment(transforms, matrix, variables) == pytest.approx(
+        expectation(given_factor, [-2, 0, 2]), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("rho", [-1, -0.94, -0.29, 0.69, 0.999])
+def test_compiled_products_match_equation_6(rho):
+    found = expected_products(H["H2"], H["H3"], np.zeros((1, 2)), np.ones(2), rho)[0]
+    assert found == pytest.approx(H["H2"].covariance(H["H3"], rho), abs=1e-7)
+
+
+def test_compiled_transform_matches_equation_1(rng):
+    model, z = PLSIM(transforms=[H["H2"], calibrate(1, 2, 9)]).fit(Moments(np.eye(2))), rng.normal(size=(333, 2))
+    expected = np.column_stack([h(column) for h, column in zip(model.transforms, z.T, strict=True)]) * [2, 3] + 1
+    np.testing.assert_allclose(model._transformed(z, np.array([2.0, 3]), np.ones(2)), expected, atol=1e-12)
+
+
+@both
+def test_the_correction_restores_the_covariances_and_says_what_moved(simulator, rng):
+    sigma = 1.45 * np.eye(3) - 0.45
+    with pytest.warns(UserWarning, match="skewness by about -0.") as caught:
+        model = simulator.fit(Moments(sigma, 2, 7))
+    y = model.sample(1_000_000, rng)
+    assert gof.covariance_error(sigma, y).largest < 0.012
+    said = float(str(caught[0].message).split("skewness by about ")[1].split()[0])
+    assert gof.skewness(y[:, 0]) - 2 == pytest.approx(said, abs=0.04)
+    assert model.gamma()[0, 0] == pytest.approx(np.var(y[:, 0] ** 2), rel=0.05)
+
+
+def test_a_table_gives_a_table(rng):
+    table = load_table("attitude")
+    sample = PLSIM().fit(table).sample(100_000, rng)
+    assert ((sample.mean() - table.mean()).abs() < 0.2).all() and (sample.corr() - table.corr()).abs().max(
+        axis=None
+    ) < 0.015
+
+
+def test_nearest_correlation_is_highams_example():
+    found = nearest_correlation(np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]]))
+    np.testing.assert_allclose(found[np.triu_indices(3, 1)], [0.7607, 0.1573, 0.7607], atol=1e-4)
