@@ -44,11 +44,13 @@ def main(options: Namespace) -> None:
 def _stored_results(study: Study) -> Results:
     """The latest sweep of this design, or else the published one in a checkout."""
     design, folder = design_id(study), study_folder(study["output"], study["name"])
-    own = sorted(folder.glob(f"*{design}-*/results.parquet"), key=lambda path: path.stat().st_mtime, reverse=True)
-    published = [each / study["name"] / "results.parquet" for each in (Path(study["output"]), PUBLISHED)]
-    for path in [*own, *published]:
-        if path.exists() and (results := load(path.parent)).provenance.get("design") == design:
-            return results
+    if own := list(folder.glob(f"*{design}-*/provenance.json")):
+        return load(max(own, key=lambda path: path.stat().st_mtime).parent)
+    asks_for_no_other = all(each == "size=paper" or each.startswith("output=") for each in study.command[1:])
+    published = Path(study["output"] if study["output"] != "results/runs" else PUBLISHED) / study["name"]
+    if study.folder is None and asks_for_no_other and (published / "provenance.json").exists():
+        say(f"No run of yours has these settings, so this redraws the published one in {published}.")
+        return load(published)
     latest = (
         f", or redraw the latest sweep with `simstudy figures {near(folder)}`" if (folder / LATEST).exists() else ""
     )

@@ -1,0 +1,62 @@
+"""`simstudy reproduce`"""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from simstudy import sweep
+from simstudy.analysis import publication
+from simstudy.cli.run import near, verdict_counts
+from simstudy.console import show
+from simstudy.engine import yaml_file
+from simstudy.engine.compose import CONF, compose_study
+from simstudy.errors import InputError
+from simstudy.files import write_text
+
+
+def main(options: Namespace) -> None:
+    papers = yaml_file.parse((CONF / "papers.yaml").read_text(encoding="utf-8"), "papers.yaml")
+    with_data = _data_overrides(Path(options.data).expanduser()) if options.data else {}
+    plans = {
+        name: sweep.prepare(compose_study(name, [*with_data.get(name, ()), *options.overrides])[0])
+        for paper in papers
+        for name in paper["studies"]
+    }
+    for name, plan in plans.items():
+        results, problems = sweep.run_plan(plan)
+        sweep.raise_problems(results, problems)
+        failed = f"; {count:,} rows failed" if (count := results.frame["error"].count()) else ""
+        show(f"{name}: {verdict_counts(results)}{failed}. {near(results.path / 'report.html')}")
+        if options.publish:
+            publication.publish(results, Path(options.publish).absolute() / name)
+    if options.publish:
+        folder = Path(options.publish).absolute()
+        write_text(page := _index_page(folder), publication.index(papers, folder))
+        show(f"Index: {near(page)}")
+
+
+def _index_page(folder: Path) -> Path:
+    """README.md beside the folder, unless someone else's is there."""
+    page = folder.parent / "README.md"
+    is_taken = page.exists() and not page.read_bytes().startswith(publication.TITLE.encode())
+    return folder.with_name(f"{folder.name}_index.md") if is_taken else page
+
+
+def _data_overrides(folder: Path) -> dict[str, list[str]]:
+    """The tables that the first paper uses and that cannot ship with the package."""
+    found = {}
+    for what, patterns in {"departments": ("ITDD*.xls*", "*departments*"), "nuclear-waste": ("*nuclear*",)}.items():
+        if not (paths := [path for pattern in patterns for path in sorted(folder.glob(pattern))]):
+            raise InputError(f"{folder} has no {what} table. Name its file like {' or '.join(patterns)}.")
+        found[what] = str(paths[0])
+    tables = ["attitude", "swiss", "us_states", found["nuclear-waste"], *[found["departments"]] * 2]
+    fill = "source.fill_missing=median"  # INSEE withholds Corsica's production of aggregates
+    return {
+        "mcda_real": [
+            f"factors.table={json.dumps(tables, ensure_ascii=False)}",
+            "factors.criteria=[all,all,all,all,8,19]",
+            "together=[table,criteria]",
+            fill,
+        ],
+        "mcda_timing": [f"source.table={json.dumps(found['departments'], ensure_ascii=False)}", fill],
+    }
