@@ -36,5 +36,5 @@ def unknown(kind: str, name: object, valid: Iterable[object]) -> InputError:
 
 def without_credentials(text: str) -> str:
     """Hide the user, password and secret query values of every URI in a text."""
-    text = re.sub(r"(://)[^\s'\"]*@", r"\1***@", text)
-    return re.sub(r"(?i)([?&;][\w.-]*(?:token|password|pwd|secret|key|sig)[\w.-]*=)[^&;\s'\"]+", r"\1***", text)
+    text = re.sub(r"(?i)([?&;][\w.-]*(?:token|password|pwd|secret|key|sig)[\w.-]*=)[^&;\s'\"]+", r"\1***", text)
+    return re.sub(r"(://)\S*@", r"\1***@", text)

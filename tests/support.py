@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +12,9 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
+
+from simstudy.engine.store import Store
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -54,6 +59,38 @@ tracking: off
 jobs: 2
 """
 
+# The environment sets the pace and the faults, so that neither changes a number or a fingerprint.
+SLOW = """
+import ctypes, os, signal, time
+
+def generate(N, rng):
+    return rng.normal(N)
+
+def value(sample):
+    while not os.path.exists(os.environ.get("GATE", ".")):
+        time.sleep(0.05)
+    time.sleep(float(os.environ.get("PAUSE", 0)))
+    if repr(sample) == os.environ.get("VICTIM"):
+        if os.environ["FAULT"] == "segfault":
+            ctypes.string_at(0)
+        if os.environ["FAULT"] == "kill":
+            os.kill(os.getpid(), signal.SIGKILL)
+        ctypes.PyDLL(None).sleep(600)  # holding the GIL
+    with open("calls.log", "a") as log:
+        log.write(".")
+    return sample
+"""
+
+SLOW_STUDY = """
+name: slow
+factors: {N: [1, 2, 3, 4]}
+source: {_target_: plugins.generate, N: "${cell.N}"}
+measures: {value: plugins.value}
+figures: []
+tracking: off
+jobs: 2
+"""
+
 
 def write_study(folder=".", study=STUDY, plugins=PLUGINS):
     folder = Path(folder).absolute()
@@ -67,6 +104,33 @@ def cli(*arguments, status=0, **options):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+@contextlib.contextmanager
+def started(*arguments, **environment):
+    """A command in a process group of its own, which ends with the block."""
+    with open("output.log", "w") as log:
+        process = subprocess.Popen(
+            [*COMMAND, *arguments], env={**os.environ, **environment}, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def ended(processes):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.status() != psutil.STATUS_ZOMBIE:
+                return False
+    return True
+
+
+def stored_rows():
+    return sum(len(table) for _, table in Store(Path("results/runs/slow"), print).shards())
 
 
 def numbers(results):

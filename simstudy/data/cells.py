@@ -169,6 +169,12 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
 def _guess_code_page(data: bytes) -> str:
     """Western text has few accents in a row; other alphabets are told apart by their statistics."""
     sample = data[:1_000_000]
+    as_utf8 = sample.decode("utf-8", "replace")
+    if 4 * as_utf8.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 0 or re.search(
+        "Ã[©¨¤¶¼§]", sample.decode("latin-1")
+    ):
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"it is UTF-8 except at line {line}. Retype that line, or give encoding=.")
     if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[a-z][\xb3\xb9\xbf][a-z]", sample):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -33,7 +33,8 @@ MISSING = frozenset(
 )
 _MISSING_TEXT = frozenset({"", "NA", "N/A", "#N/A"})  # ND is a state and none an answer
 _CURRENCIES = "$€£¥"
-_SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("%"), ord("9") + 1)}
+_SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", **_FULL_WIDTH})
 _PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
 
 

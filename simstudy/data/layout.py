@@ -134,7 +134,9 @@ def _end_of_table(body: list[_Row], width: int, header: _Row) -> int:
         is_text = isinstance(first, str) and not readings(first) and first.lower() not in MISSING
         is_short = row.filled == 1 or (len(row.cells) < len(header.cells) and not row.numbers)
         is_apart = any(each.follows_gap for each in body[max(end - 5, 1) : end]) and row.filled < width
-        is_note = (is_short or (is_apart and not row.numbers)) and (width > 1 or has_numbers)
+        is_note = (is_short or (is_apart and (not row.numbers or len(row.cells) < len(header.cells)))) and (
+            width > 1 or has_numbers
+        )
         if not (is_text and (is_note or _TOTAL.fullmatch(first))):
             return end
         end -= 1

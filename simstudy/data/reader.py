@@ -17,7 +17,7 @@ from simstudy.checks import Array, one_of, whole_number
 from simstudy.data.cells import Cells, check_size, is_workbook, sheet_cells, text_cells
 from simstudy.data.columns import MISSING, Column, NumberColumn
 from simstudy.data.layout import find_columns
-from simstudy.errors import InputError
+from simstudy.errors import InputError, listing
 from simstudy.files import read_bytes
 
 
@@ -115,7 +115,10 @@ def _typed(
             data[column.name] = numbers.with_units(values, percent, cells.notes)
         else:
             data[column.name] = column.as_text()
-    return pd.DataFrame(data, index=index)
+    table = pd.DataFrame(data, index=index)
+    if len(columns) > 1 and (blank := np.flatnonzero(table.isna().all(axis=1))).size:
+        cells.notes.append(f"every value is missing on line {listing(columns[0].lines[i] for i in blank.tolist())}")
+    return table
 
 
 def _take_row_names(columns: list[Column]) -> Array | None:

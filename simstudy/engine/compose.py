@@ -20,7 +20,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from simstudy import limits
-from simstudy.checks import one_of
+from simstudy.checks import is_number, one_of
 from simstudy.engine import yaml_file
 from simstudy.engine.live import freeze
 from simstudy.errors import InputError, brief, unknown, without_credentials
@@ -35,6 +35,7 @@ class Composed:
     config: dict[str, Any]
     folder: Path | None  # where the study's own modules and data lie
     command: tuple[str, ...]  # the study and overrides that give this config again; empty for a mapping
+    written: dict[str, Any]  # the study before its size and overrides
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def compose_study(study: StudySpec, overrides: Sequence[str] = (), multirun: boo
             _compose(content, chosen),
             folder,
             () if isinstance(study, Mapping) else (os.fspath(study), *(each.text for each in chosen)),
+            content,
         )
         for chosen in itertools.product(*choices)
     ]
@@ -82,7 +84,7 @@ def _read(study: StudySpec) -> tuple[dict[str, Any], Path | None]:
 def _parse(text: str, multirun: bool) -> list[_Override]:
     """The alternatives that one argument stands for."""
     shown = brief(without_credentials(str(text)))
-    match = re.fullmatch(r"(\+{0,2}|~)([^=]+)(?:=(.*))?", text, re.DOTALL) if isinstance(text, str) else None
+    match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", text, re.DOTALL) if isinstance(text, str) else None
     if match is None or (match[3] is None and match[1] != "~"):
         raise InputError(f"{shown} is not an override. Write key=value, as in replications=100.")
     prefix, key, written = match[1], match[2], match[3] or ""
@@ -197,5 +199,10 @@ def _apply(config: dict[str, Any], override: _Override) -> None:
             node = node[key]
         elif override.prefix == "~":
             del node[key]
+        elif above == "factors" and isinstance(node[key], list) and not isinstance(override.value, dict | None):
+            # 0 names the study's level 0.0, whose results may be stored.
+            spelling = {level: level for level in node[key] if is_number(level)}
+            levels = override.value if isinstance(override.value, list) else [override.value]
+            node[key] = [spelling.get(level, level) if is_number(level) else level for level in levels]
         else:
             node[key] = copy.deepcopy(override.value)

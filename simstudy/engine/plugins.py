@@ -117,6 +117,8 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
 def _check_value(name: str, value: Any, parameter: inspect.Parameter) -> None:
     if typing.get_origin(parameter.annotation) is typing.Literal:
         one_of(name, value, typing.get_args(parameter.annotation))
+    if parameter.annotation in (int, float, "int", "float") and isinstance(value, str):
+        raise InputError(f"{name} takes a number, and {brief(value)} is text. Write it without quotes or units.")
     is_flag = parameter.annotation in (bool, "bool") or isinstance(parameter.default, bool)
     if is_flag and isinstance(value, str) and value.lower() in ("yes", "no", "on", "off", "y", "n", "t", "f"):
         raise InputError(f"{name} takes true or false, and {value!r} is text. Write true or false.")

@@ -12,7 +12,7 @@ from simstudy.engine import grid, yaml_file
 from simstudy.engine.compose import CONF, Composed
 from simstudy.engine.interpolate import Interpolator
 from simstudy.engine.live import Live
-from simstudy.errors import InputError, brief, without_credentials
+from simstudy.errors import InputError, brief, unknown, without_credentials
 
 ROW_COLUMNS = ("simulator", "replication", "draw", "fit_seconds", "sample_seconds", "error", "warning")
 _TABLE_COLUMNS = (
@@ -108,7 +108,7 @@ def check_study(composed: Composed) -> Study:
     study = Study(config, composed.folder, composed.command, grid.cross(config["factors"], together))
     config["exclude"] = sequence("exclude", config["exclude"])
     for partial in config["exclude"]:
-        _check_exclusion(study, partial)
+        _check_exclusion(config, composed.written, partial)
     study.cells[:] = [cell for cell in study.cells if study.simulators_in(cell)]
     if not study.cells:
         raise InputError("exclude leaves no cell. Remove one of its entries.")
@@ -183,15 +183,17 @@ def plugin_mapping(place: str, plugin: Any, factors: Iterable[str] = ()) -> dict
     return written
 
 
-def _check_exclusion(study: Study, partial: Any) -> None:
-    levels = {**study["factors"], "simulator": list(study["simulators"])}
+def _check_exclusion(config: dict[str, Any], written: dict[str, Any], partial: Any) -> None:
+    """A size or an override may narrow a factor so that an exclusion no longer applies; a typo may not."""
+    levels: dict[str, list[Any]] = {name: [] for name in [*config["factors"], "simulator"]}
+    for version in [config, written, *filter(None, (written.get("sizes") or {}).values())]:
+        levels["simulator"] += mapping("simulators", version.get("simulators"))
+        for name, each in mapping("factors", version.get("factors")).items():
+            if name in levels and each:
+                levels[name] += grid.levels_of(name, each)
     if not mapping("an entry of exclude", partial, levels):
         raise InputError("exclude has an empty entry, which would match every cell. Remove it.")
-    overridden = " ".join(study.command[1:])
     for name, wanted in partial.items():
-        # An override may narrow a factor so that an exclusion no longer applies; a typo may not.
-        if name in overridden or study["size"] or grid.has_level(levels[name], wanted):
-            continue
-        for level in wanted if isinstance(wanted, list) else [wanted]:
+        for level in wanted if isinstance(wanted, list) and not grid.has_level(levels[name], wanted) else [wanted]:
             if not grid.has_level(levels[name], level):
-                one_of(f"level of {name} in exclude:", level, levels[name])
+                raise unknown(f"level of {name} in exclude:", level, dict.fromkeys(map(grid.level_text, levels[name])))

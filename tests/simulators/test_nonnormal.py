@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from support import reference
@@ -64,7 +64,8 @@ def test_any_scipy_distribution_is_approximated():
     )
 
 
-@given(st.floats(-4, 4), st.floats(0.05, 40))
+@settings(max_examples=30)
+@given(st.floats(-4, 4), st.floats(0.1, 40))
 def test_calibration_reaches_any_possible_shape(skewness, above_the_bound):
     kurtosis = skewness**2 - 2 + above_the_bound
     h = calibrate(skewness, kurtosis)

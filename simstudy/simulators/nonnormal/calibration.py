@@ -55,8 +55,8 @@ def _candidate_breakpoints(skewness: float) -> Iterator[Array]:
     yield np.arange(-3, 3.1, 0.5)
     # As kurtosis nears its bound, the distribution nears two points, and H a step at this place.
     step = float(ndtri(0.5 + skewness / (2 * math.sqrt(4 + skewness**2))))
-    for width in (0.3, 0.03, 0.01, 0.001):
-        yield step + np.array([-1, -width, width, 1])
+    for width in (0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0001):
+        yield step + width * np.arange(-2, 3)
     yield np.arange(-5, 5.1, 0.5)
 
 
@@ -75,8 +75,10 @@ def _solve(points: Array, skewness: float, excess_kurtosis: float, rising: bool)
         jacobian = np.array([(d3 - 1.5 * m3 / m2 * d2) / m2**1.5, d4 / m4 - 2 * d2 / m2])
         return np.array([m3 / m2**1.5, math.log(m4 / m2**2)]) - target, jacobian * (slopes if rising else 1)
 
-    scattered = np.random.default_rng(0).normal(size=(2 if rising else 25, len(points) + 1))
-    for start in [np.zeros(len(points) + 1), *scattered]:
+    scattered = np.random.default_rng(0).normal(size=(1 if rising else 25, len(points) + 1))
+    # The second start rises equally on every segment, so narrow ones make a step.
+    stairs = -np.log(np.diff(points, prepend=points[0] - 20, append=points[-1] + 20)) * rising
+    for start in [np.zeros(len(points) + 1), stairs - stairs.mean(), *scattered]:
         parameters, damping = start if rising else 1 + 1.5 * start, 1e-3
         gap, jacobian = misfit(parameters)
         for _ in range(100):  # Levenberg-Marquardt, with more unknowns than equations

@@ -58,7 +58,11 @@ def _fit(
         return VineModel(ranks, None)
     continuous = ranks.uniforms if ties == "average" else ranks.through - 0.5 / len(ranks.through)
     # A discrete column enters as the interval that its value takes up.
-    data = np.hstack([np.where(ranks.discrete, ranks.through, continuous), ranks.below[:, ranks.discrete]])
+    discrete = ranks.discrete
+    if "tll" in families:  # the library's estimator would lose half the dependence; a point of the interval keeps it
+        inside = np.random.default_rng(0).uniform(ranks.below, ranks.through)
+        continuous, discrete = np.where(discrete, inside, continuous), np.zeros_like(discrete)
+    data = np.hstack([np.where(discrete, ranks.through, continuous), ranks.below[:, discrete]])
     vine = pv.Vinecop.from_data(
         np.asfortranarray(data),
         pv.FitControlsVinecop(
@@ -68,7 +72,7 @@ def _fit(
             **controls,
         ),
         structure=pv.DVineStructure(list(range(1, width + 1))) if in_column_order else None,
-        var_types=["d" if each else "c" for each in ranks.discrete],
+        var_types=["d" if each else "c" for each in discrete],
     )
     return VineModel(ranks, vine)
 
@@ -106,7 +110,8 @@ class RVine(MarginOptions):
     """A regular vine whose structure is selected and whose pairs are log-quadratic local-likelihood estimates.
 
     Trees are chosen by Hoeffding's D, which sees dependence that is not monotone, where Kendall's tau
-    sees none. AIC chooses between independence and `families`. Also takes `bounds`, `discrete` and `extend`.
+    sees none. AIC chooses between independence and `families`; the Gaussian is among them
+    because a few dozen rows cannot pay for a nonparametric pair. Also takes `bounds`, `discrete` and `extend`.
     """
 
     def __init__(
@@ -115,7 +120,7 @@ class RVine(MarginOptions):
         discrete: Sequence[Any] = (),
         *,
         extend: bool = True,
-        families: Sequence[str] = ("nonparametric",),
+        families: Sequence[str] = ("nonparametric", "gaussian"),
     ) -> None:
         super().__init__(bounds, discrete, extend=extend)
         self.families = _families(families)

@@ -1,0 +1,76 @@
+import contextlib
+import io
+import time
+import tracemalloc
+from typing import get_args
+
+import humanleague
+import numpy as np
+import pandas as pd
+from ipfn.ipfn import ipfn
+from measuring import best_of, faster, r_seconds, seconds
+from scipy import stats
+
+from simstudy import gof
+from simstudy.experiments.joint import cases
+from simstudy.simulators.population import fit_joint, fit_records
+
+
+def quietly(function):
+    with contextlib.redirect_stdout(io.StringIO()):
+        return function()
+
+
+def ipf_rows(label, table, rng):
+    margins = [1e6 * rng.dirichlet(np.full(size, 20)) for size in table.shape]
+    axes, repeats = [[i] for i in range(table.ndim)], 5 if table.ndim == 2 else 1
+    ours = best_of(lambda: fit_joint(table, margins, "ipf"), repeats)
+    peers = {
+        "ipfn": lambda: quietly(ipfn(table.copy(), margins, axes, convergence_rate=1e-8, rate_tolerance=0).iteration),
+        "humanleague": lambda: humanleague.ipf(table, [np.array(each) for each in axes], margins),
+    }
+    for name, peer in peers.items():
+        yield faster(f"IPF, {label}", ours, name, best_of(peer, repeats), "1×")
+
+
+def records_row(what, records, margins):
+    tracemalloc.start()
+    start = time.perf_counter()
+    fit_records(records, margins).sample(len(records), 1)
+    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (
+        what,
+        f"{seconds(elapsed)}, {peak / 1e6:.0f} MB",
+        f"the records: {records.nbytes / 1e6:.0f} MB",
+        "",
+        "no full table",
+    )
+
+
+def rows():
+    rng = np.random.default_rng(0)
+    yield from ipf_rows("100 × 100", cases.reference_table("normal", 100), rng)
+    yield from ipf_rows("50⁴", rng.random((50,) * 4) + 0.1, rng)
+    problems = [
+        cases.case(joint, operator, rng) for joint in get_args(cases.Joint) for operator in get_args(cases.Operator)
+    ]
+    times = [best_of(lambda case=case: fit_joint(*case, "qp"), 2) for case in problems]
+    yield (
+        "QP, 100 × 100, the 40 test cases",
+        f"median {seconds(np.median(times))}, worst {seconds(max(times))}",
+        "",
+        "",
+        "0.2 s",
+    )
+    x = rng.normal(size=10_000)
+    y = x + rng.normal(size=10_000)
+    theirs = r_seconds("minerva", "x <- rnorm(10000); y <- x + rnorm(10000)", "mine(x, y, alpha = 0.6, C = 15)", 2)
+    yield faster("MIC, 10,000 points", best_of(lambda: gof.mic(x, y), 2), "R minerva", theirs, "5×")
+    normals = (rng.normal(size=(10**6, 1)) + rng.normal(size=(10**6, 8))) / 2**0.5
+    categories = (50 * stats.norm.cdf(normals)).astype(np.int64)
+    what = "a million records in 8 dimensions, fitted and drawn"
+    yield records_row(
+        f"Algorithm 4, {what} (50⁸ cells)", categories, dict.fromkeys(range(8), pd.Series(np.arange(1.0, 51)))
+    )
+    yield records_row(f"Algorithm 5, {what}", normals, dict.fromkeys(range(8), stats.expon()))

@@ -1,0 +1,92 @@
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+from support import (
+    SLOW,
+    SLOW_STUDY,
+    assert_same_numbers,
+    cli,
+    ended,
+    free_port,
+    is_listening,
+    started,
+    stored_rows,
+    wait_until,
+    write_study,
+)
+
+import simstudy
+
+
+@contextlib.contextmanager
+def dask(*arguments, folder):
+    Path(folder).mkdir()
+    command = [
+        sys.executable,
+        "-m",
+        "dask",
+        *arguments,
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    environment = {**os.environ, "PAUSE": "0.02", "TMPDIR": str(Path(folder).absolute())}
+    process = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL, start_new_session=True)
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def test_a_local_cluster_gives_the_same_numbers_and_listens_on_loopback():
+    study = write_study(study=SLOW_STUDY, plugins=SLOW)
+    with started("run", study, "backend=dask", PAUSE="0.02") as process:
+        wait_until(stored_rows)
+        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
+        hosts = {each.laddr.ip for member in family for each in member.net_connections() if each.status == "LISTEN"}
+        assert process.wait(120) == 0
+    assert hosts == {"127.0.0.1"} and "Traceback" not in Path("output.log").read_text()
+    wait_until(lambda: ended(family), 10)
+    assert_same_numbers(simstudy.load("results/runs/slow"), simstudy.run(study, "output=local"))
+
+
+def test_a_real_cluster_gets_the_code_and_data_and_survives_a_lost_worker():
+    plugins = SLOW + "\nimport helper\ndef shifted(sample, path): return sample + helper.read(path)\n"
+    study = write_study(
+        "study", SLOW_STUDY.replace("{value:", "{shifted: {_target_: plugins.shifted, path: data.csv}, value:"), plugins
+    )
+    Path("study/helper.py").write_text(
+        "import os\ndef read(path):\n    open('paths.log', 'a').write(path + '\\n')\n    return float(open(path).read())\n"
+    )
+    Path("study/data.csv").write_text("7")
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with (
+        dask("scheduler", "--port", str(port), folder="scheduler"),
+        dask("worker", address, "--nthreads", "1", "--no-nanny", folder="doomed") as doomed,
+        dask("worker", address, "--nthreads", "1", folder="spared"),
+    ):
+        wait_until(lambda: is_listening(port))
+        with started("run", study, "backend=dask", f"backend.address={address}") as process:
+            wait_until(lambda: Path("doomed/paths.log").exists() and stored_rows())
+            assert stored_rows() < 400
+            doomed.kill()
+            assert process.wait(120) == 0, Path("output.log").read_text()
+    assert all(
+        Path(path).is_relative_to(Path("spared").absolute()) for path in Path("spared/paths.log").read_text().split()
+    )
+    assert_same_numbers(simstudy.load("results/runs/slow"), simstudy.run(study, "output=local"))
+
+
+def test_a_scheduler_that_is_not_there():
+    address = f"backend.address=tcp://127.0.0.1:{free_port()}"
+    done = cli("run", write_study(), "backend=dask", address, "backend.connect_seconds=1", status=1)
+    assert "No Dask scheduler" in done.stderr and "Traceback" not in done.stderr
