@@ -1,22 +1,27 @@
 """Whole commands, timed from outside. Start-up is removed by subtracting the same command at a tiny size."""
 
 import re
+import socket
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 from measuring import SIMSTUDY, seconds, watched
 
 import simstudy
 
 PLUGINS = """
+import time
+
 def draw(rng, a=0, b=0):
     return rng.normal(a, 1, 10)
 
 def mean(sample, work=0):
-    total = 0
-    for i in range(work):
-        total += i * i
+    end = work and time.thread_time() + work  # by CPU time, so that the work is the same on a busy machine
+    while work and time.thread_time() < end:
+        pass
     return sample.mean()
 """
 STUDY = """
@@ -34,19 +39,21 @@ values = [plugins.mean(plugins.draw(rng)) for _ in range(int(sys.argv[1]))]
 """
 JOBLIB_SCRIPT = """
 import sys, joblib, numpy as np, plugins
-def replicate(i): return plugins.mean(plugins.draw(np.random.default_rng(i)), int(sys.argv[2]))
+def replicate(i): return plugins.mean(plugins.draw(np.random.default_rng(i)), float(sys.argv[2]))
 values = joblib.Parallel(2)(joblib.delayed(replicate)(i) for i in range(int(sys.argv[1])))
 """
 
 
-def in_new_folder(command):
+def in_new_folder(command, until=None):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "plugins.py").write_text(PLUGINS)
         (folder / "study.yaml").write_text(STUDY)
-        run = watched(command, folder)
+        run = watched(command, folder, until)
         stored = folder / "results/runs/bench"
-        run.column_bytes = simstudy.load(stored).frame.memory_usage().sum() if stored.exists() else 0
+        run.column_bytes = (
+            simstudy.load(stored).frame.memory_usage().sum() if (stored / "latest").exists() and not until else 0
+        )
         return run
 
 
@@ -64,12 +71,9 @@ def computing(run):
     return float(re.search(r"Computed .* in ([\d.]+) s", run.output)[1])
 
 
-def work_for_five_milliseconds():
-    return round(5e-3 * 1e7 / (script(PLUGINS + "import numpy; mean(numpy.ones(1), 10**7)") - script("import numpy")))
-
-
 def rows():
-    tiny, small, large = (sweep(f"replications={count}", "jobs=1", repeats=2) for count in (10, 200_000, 2_000_000))
+    tiny, small = (sweep(f"replications={count}", "jobs=1", repeats=2) for count in (10, 200_000))
+    large = sweep("replications=2000000", "jobs=1")
     ours, bare = (small.wall - tiny.wall) / 2e5, (script(BARE_LOOP, 200_000) - script(BARE_LOOP, 10)) / 2e5
     yield (
         "A trivial replication, of 200,000",
@@ -95,16 +99,16 @@ def rows():
         "1×",
     )
 
-    work = work_for_five_milliseconds()
+    work = 0.005
     ours, theirs = (
-        timed(6000) - timed(20)
+        timed(4000) - timed(20)
         for timed in (
             lambda count: sweep(f"replications={count}", "jobs=2", f"measures.mean.work={work}", repeats=2).wall,
             lambda count: script(JOBLIB_SCRIPT, count, work, repeats=2),
         )
     )
     yield (
-        "6,000 replications of about 5 ms, two workers",
+        "4,000 replications of 5 ms, two workers",
         seconds(ours),
         f"a joblib script: {seconds(theirs)}",
         f"{ours / theirs:.2f}× the time",
@@ -112,7 +116,7 @@ def rows():
     )
 
     grid = ["factors.a=range(0,100)", "factors.b=range(0,100)", "replications=20", "jobs=2"]
-    plain, tracked = sweep(*grid), sweep(*grid, "tracking=mlflow")
+    plain, tracked = sweep(*grid), in_new_folder([*SIMSTUDY, "run", "study.yaml", *grid, "tracking=mlflow"], "Computed")
     yield (
         "10,000 cells: computing, with MLflow",
         seconds(computing(tracked)),
@@ -120,13 +124,9 @@ def rows():
         f"{computing(tracked) / computing(plain):.2f}× the time",
         "not held up",
     )
-    yield (
-        "10,000 cells: the whole command, with MLflow",
-        seconds(tracked.wall),
-        f"without: {seconds(plain.wall)}",
-        "",
-        "runs",
-    )
+    yield "10,000 cells: the whole command, without MLflow", seconds(plain.wall), "", "", "runs"
+    many, few = (sweep(f"factors.a=range(0,{count})", "replications=2", "tracking=mlflow").wall for count in (310, 10))
+    yield "Logging one cell to MLflow's SQLite store", seconds((many - few) / 300), "", "", ""
     yield (
         "`simstudy --help`",
         seconds(min(in_new_folder([*SIMSTUDY, "--help"]).wall for _ in range(3))),
@@ -138,10 +138,33 @@ def rows():
 
 
 def dask_rows():
-    """With one replication to a batch, the parent's side of Dask is all that is timed."""
+    """CPU time for each batch, with one replication to a batch and a scheduler and a worker of their own."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"tcp://127.0.0.1:{(port := free.getsockname()[1])}"
     program = (
-        "import sys, simstudy, simstudy.engine.schedule as s; s._MOST_STEPS = 1\n"
-        "simstudy.run('study.yaml', 'backend=dask', 'jobs=8', f'replications={sys.argv[1]}')"
+        "import sys, simstudy, simstudy.engine.schedule as schedule; schedule._MOST_STEPS = 1\n"
+        f"simstudy.run('study.yaml', 'backend=dask', 'backend.address={address}', 'replications=' + sys.argv[1])\n"
+        "import time; print('CPU', time.process_time())"
     )
-    rate = 3000 / (script(program, 3100) - script(program, 100))
-    yield "Batches a second through Dask, scheduler and workers on the same cores", f"{rate:.0f}", "", "", ""
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler, worker = (
+        psutil.Popen([sys.executable, "-m", "dask", *arguments, *loopback], stderr=subprocess.DEVNULL)
+        for arguments in (["scheduler", "--port", str(port)], ["worker", address, "--nthreads", "4", "--no-nanny"])
+    )
+    try:
+        costs = []
+        for count in (10, 100, 2100):
+            before = sum(scheduler.cpu_times()[:2])
+            parent = float(in_new_folder([sys.executable, "-c", program, str(count)]).output.split("CPU")[-1])
+            costs.append((parent, sum(scheduler.cpu_times()[:2]) - before))
+    finally:
+        for process in (worker, scheduler):
+            process.kill()
+    parent, scheduling = ((many - few) / 2000 for few, many in zip(*costs[1:], strict=True))
+    yield (
+        "The parent's CPU time for a batch through Dask",
+        seconds(parent),
+        f"the scheduler's: {seconds(scheduling)}",
+        "",
+        "",
+    )

@@ -11,9 +11,15 @@ from scipy.spatial.distance import pdist, squareform
 from simstudy import gof
 from simstudy.experiments.har import regions
 from simstudy.gof.neighbours import spanning_tree
-from simstudy.simulators.weights import WeightSampler
+from simstudy.simulators.weights import WeightRegion, WeightSampler
 
 SIZE = 20_000
+
+
+def region_of(n, kind):
+    """The bounds are uneven, because hopsy's rounding fails on a region with even ones."""
+    uneven = [f"0.5/{n} <= w{i} <= {1.5 + i / n}/{n}" for i in range(1, n + 1)]
+    return WeightRegion(n, uneven) if kind == "bounds" else regions.region(n, kind)
 
 
 def problem_of(region):
@@ -39,7 +45,7 @@ def hopsy_rounded(region, thinning):
 
 def auto(n, kind):
     start = time.perf_counter()
-    draws = WeightSampler().fit(regions.region(n, kind)).sample(SIZE, 1)
+    draws = WeightSampler().fit(region_of(n, kind)).sample(SIZE, 1)
     elapsed = time.perf_counter() - start
     return gof.effective_sample_size(draws) / elapsed
 
@@ -51,12 +57,12 @@ def rows():
         ours = best_of(lambda model=model: model.sample(2000, 1)) / 4e6
         theirs = best_of(lambda p=problem: hopsy_draws(p, hopsy.UniformHitAndRunProposal, 200, 2000)) / 4e5
         yield faster(f"Hit-And-Run step, n = {n}", ours, "hopsy", theirs, "8×")
-    auto(4, "ratio"), hopsy_rounded(regions.region(4, "ratio"), 1)  # imports and compiling, on both sides
+    auto(4, "ratio"), hopsy_rounded(region_of(4, "ratio"), 1)  # imports and compiling, on both sides
     for kind in ("ratio", "bounds"):
         for n in (10, 25):
             ours = max(auto(n, kind) for _ in range(3))
             # hopsy cannot choose its thinning, so it gets the best of three.
-            theirs = max(hopsy_rounded(regions.region(n, kind), thinning) for thinning in (n, 4 * n, n * n))
+            theirs = max(hopsy_rounded(region_of(n, kind), thinning) for thinning in (n, 4 * n, n * n))
             what = f"`auto`, effective samples a second, {kind}, n = {n}"
             yield what, f"{ours:,.0f}", f"hopsy, rounded: {theirs:,.0f}", f"{ours / theirs:.3g}× more", "5×"
     for dimension, target in ((5, "0.2 s"), (25, "1 s")):

@@ -1,6 +1,7 @@
 """One sweep from end to end: the only place where the engine, the analysis and tracking meet."""
 
 import contextlib
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -121,11 +122,10 @@ def _compute(plan: Plan, schedule: Schedule, store: Store, tracker: Tracker | No
     plans = f"{schedule.total * study['draws']:,} to compute" + " in the next round" * bool(study["precision"])
     say(f"{study['name']}: {len(study.cells):,} cells; {stored:,} rows stored, {plans}.")
 
-    def track() -> None:
+    def track(backlog: float) -> None:
         nonlocal tracked
         if tracker and not tracker.failed and schedule.any_success:
-            # Only as fast as MLflow takes them, so that the parent stays free for the workers.
-            while tracked < len(schedule.finished) and (schedule.complete or tracker.backlog < 40):
+            while tracked < len(schedule.finished) and tracker.backlog < backlog:
                 for unit in schedule.cells[schedule.finished[tracked]]:
                     tracker.add(_child(plan, schedule, unit))
                 tracked += 1
@@ -135,12 +135,12 @@ def _compute(plan: Plan, schedule: Schedule, store: Store, tracker: Tracker | No
 
         def tick() -> None:
             advance(schedule.done * study["draws"], schedule.total * study["draws"])
-            track()
+            track(40)  # only as fast as MLflow takes them, so that the parent stays free for the workers
 
         compute(plan, schedule, store, tick)
     if schedule.done:
         say(f"Computed {schedule.done * study['draws']:,} rows in {console.duration(time.monotonic() - start)}.")
-    track()
+    track(math.inf)
 
 
 def _child(plan: Plan, schedule: Schedule, unit: Unit) -> Child:

@@ -61,6 +61,9 @@ def thinning_claims(results: Results) -> Iterator[Claim]:
         "of the exact samples' (share less 0.5)",
         missed - 0.5,
         mcse,
+        explanation="The COV moves far more with n than with the thinning, so on its own it does look settled. Beside "
+        "exact samples of the same n it is too low in most failing samples; but whoever has those can run the "
+        "MST test.",
     )
     fitted, mcse = jackknife(chains[chains["n"] <= 15], _least_passing_a)
     yield Claim.positive(

@@ -27,6 +27,12 @@ def _lead(rows: pd.DataFrame, measure: str, by: list[str], ahead: str, behind: l
     return jackknife(rows if "reference" in set(rows["simulator"]) else rows[:0], lead)
 
 
+def _at_full_size(results: Results) -> pd.DataFrame:
+    """The rows, if the grid and the samples are as fine as the paper's: coarser ones move every measure."""
+    is_full = results.config["source"]["bins"] >= 100 and results.config["sample_size"] >= 10_000
+    return results.frame if is_full else results.frame[:0]
+
+
 def fitting_claims(results: Results) -> Iterator[Claim]:
     frame = results.frame
     for joint in results.config["factors"]["joint"]:
@@ -35,7 +41,7 @@ def fitting_claims(results: Results) -> Iterator[Claim]:
             yield Claim.positive(
                 statement, *_lead(rows_at(results, joint=joint), measure, _CASE, "cbjf", ["ipf", "qp"])
             )
-    perturbed = rows_at(results, operator="perturb").query("simulator != 'lp'")
+    perturbed = _at_full_size(results).query("operator == 'perturb' and simulator != 'lp'")
     worst = (
         max(deviations(perturbed, measure, _CASE).max(axis=None) for measure in MEASURES[:3])
         if len(perturbed)
@@ -68,8 +74,8 @@ def variation_claims(results: Results) -> Iterator[Claim]:
         )
         yield Claim.positive(statement, *_lead(rows, "mic", by, "cbjf", ["ipf", "qp"]))
     for statement, rows in {
-        "With very small variation every method keeps MIC": results.frame.query("strength <= 0.02"),
-        "CBJF's MIC stays almost unchanged at every variation": results.frame.query(
+        "With very small variation every method keeps MIC": _at_full_size(results).query("strength <= 0.02"),
+        "CBJF's MIC stays almost unchanged at every variation": _at_full_size(results).query(
             "simulator in ['reference', 'cbjf']"
         ),
     }.items():

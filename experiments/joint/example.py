@@ -66,5 +66,6 @@ def example_claims() -> Iterator[Claim]:
         outcome = str(refusal).partition(". Fill")[0]
     yield Claim.holds("With a[5,3] = 0, IPF does not converge", outcome.startswith("IPF cannot"), "fails", outcome)
     sweeps = fit_joint(blocked, MARGINS, "ipf", tolerance=1e-5, fill_zeros=1e-20).sweeps
+    explanation = f"It converges. With rows and columns counted apart, these are {2 * sweeps} iterations."
     statement = "With zeros filled by 1e-20 it converges, after about 1,000 iterations (sweeps, within a factor of two)"
-    yield Claim.holds(statement, 500 <= sweeps <= 2000, 1000, sweeps)
+    yield Claim.holds(statement, 500 <= sweeps <= 2000, 1000, sweeps, explanation=explanation)

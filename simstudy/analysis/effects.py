@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.blocks import Block
-from simstudy.analysis.estimates import is_p_value
+from simstudy.analysis.estimates import is_p_value, mean, rejection_rate, variance
 from simstudy.checks import Array
 from simstudy.engine.grid import level_text
 
@@ -51,14 +51,10 @@ def _factor_codes(config: Mapping[str, Any], blocks: Sequence[Block]) -> dict[st
 
 def _responses(blocks: Sequence[Block], values: Sequence[str], alpha: float) -> Iterator[tuple[str, Array, Array]]:
     for name in values:
-        moments = np.full((len(blocks), 3), np.nan)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for row, block in zip(moments, blocks, strict=True):
-                if (present := block[name][~np.isnan(block[name])]).size:
-                    row[:] = present.mean(), present.var(), np.count_nonzero(present <= alpha) / present.size
-        yield name, moments[:, 0], moments[:, 1]
+        yield name, *np.array([(mean(block[name]).value, variance(block[name])) for block in blocks]).T
         if is_p_value(name):
-            yield f"{name}.rejection_rate", moments[:, 2], moments[:, 2] * (1 - moments[:, 2])
+            rates = np.array([rejection_rate(block[name], alpha).value for block in blocks])
+            yield f"{name}.rejection_rate", rates, rates * (1 - rates)
 
 
 def _sequential(response: Array, terms: Sequence[Array]) -> Iterator[float]:

@@ -6,6 +6,7 @@ independent, so errors are clustered by replication.
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +22,29 @@ class Estimate(NamedTuple):
 
 def mean(values: Array) -> Estimate:
     """With one draw the MCSE is s/√n; with several, the cluster-robust error with the factor G/(G − 1)."""
-    present = ~np.isnan(values)
-    counts = present.sum(axis=1)
-    used, clusters = int(counts.sum()), int(np.count_nonzero(counts))
-    if not used:
-        return Estimate(math.nan, math.nan, 0)
+    used, clusters, total, spread = 0, 0, 0.0, 0.0
     with np.errstate(invalid="ignore", over="ignore"):
-        sums = values.sum(axis=1, where=present)
-        centre = float(sums.sum()) / used
-        sums -= centre * counts
-        spread = float(np.square(sums, out=sums).sum())
-    return Estimate(centre, math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan, used)
+        for part in _slices(values):
+            present = ~np.isnan(part)
+            used, clusters = used + np.count_nonzero(present), clusters + np.count_nonzero(present.any(axis=1))
+            total += float(part.sum(where=present))
+        if not used:
+            return Estimate(math.nan, math.nan, 0)
+        for part in _slices(values):
+            spread += float(np.square((part - total / used).sum(axis=1, where=~np.isnan(part))).sum())
+    mcse = math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan
+    return Estimate(float(total / used), float(mcse), int(used))
+
+
+def variance(values: Array) -> float:
+    """The mean squared deviation of the rows."""
+    rows = mean(values.reshape(-1, 1))
+    return rows.mcse * rows.mcse * (rows.used - 1) if rows.used != 1 else 0.0
+
+
+def _slices(values: Array) -> Iterator[Array]:
+    """So that a long sweep needs no temporary arrays as large as its columns."""
+    return (values[start : start + 32_768] for start in range(0, len(values), 32_768))
 
 
 def rate(happened: Array, *inputs: Array) -> Estimate:

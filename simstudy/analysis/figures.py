@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from simstudy.analysis import distribution_plots, statistic_plots, style
 from simstudy.analysis.declared import check_figure, is_function, listed
@@ -68,25 +69,26 @@ def save_entry(results: Results, entry: Any, taken: list[str], say: Callable[[st
         for label, figure in draw(results, entry):
             name = safe_name(label)
             name += f"_{len(taken) + 1}" if name.lower() in map(str.lower, taken) else ""
-            if results.config["size"] == "quick":
-                _mark_quick(figure)
-            save(figure, results.path / "figures" / f"{name}.png")
+            area = _marked_quick(figure) if results.config["size"] == "quick" else None
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
             figure.set_layout_engine("none")  # laid out once is enough
-            save(figure, results.path / "figures" / f"{name}.pdf")
+            for suffix in ("png", "pdf"):
+                save(figure, results.path / "figures" / f"{name}.{suffix}", area)
             taken.append(name)
     if any("missing from font" in str(each.message) for each in caught):
         say(f"Some letters in {taken[-1]} are in no installed font. Install Noto Sans CJK, or rename them in labels:.")
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, area: Bbox | None = None) -> None:
     undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
     with atomic(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:], metadata=undated)
+        figure.savefig(temporary, format=path.suffix[1:], metadata=undated, bbox_inches=area)
 
 
-def _mark_quick(figure: Figure) -> None:
-    strip = 0.2 / (figure.get_figheight() + 0.2)
-    figure.set_figheight(figure.get_figheight() + 0.2)
-    if engine := figure.get_layout_engine():
-        engine.set(rect=(0, strip, 1, 1 - strip))  # type: ignore[call-arg]
-    figure.text(0.995, 0.008, "Quick run: not the full design", ha="right", va="bottom", color=style.RED, size=8)
+def _marked_quick(figure: Figure) -> Bbox:
+    """Write below the figure, where nothing can be in the way, and return the area that takes it in."""
+    figure.text(
+        0.995, 0, "Quick run: not the full design", ha="right", va="top", color=style.RED, size=8, in_layout=False
+    )
+    return Bbox.from_extents(0, -0.17, *figure.get_size_inches())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from simstudy.analysis import performance
 from simstudy.analysis.blocks import Block, analysis_data, paired_difference
-from simstudy.analysis.estimates import is_p_value, mean, rejection_rate
+from simstudy.analysis.estimates import is_p_value, mean, rejection_rate, variance
 from simstudy.checks import Array
 from simstudy.engine.frame import level_column
 
@@ -30,7 +30,7 @@ def describe(name: str, values: Array, alpha: float) -> dict[str, float]:
         with np.errstate(invalid="ignore", over="ignore"):
             quantiles = np.where(below == above, below, below + (above - below) * (position % 1))
             found.update(zip(_QUANTILES, quantiles.tolist(), strict=True))
-            found["sd"] = float(ordered.std(ddof=1)) if centre.used > 1 else math.nan
+            found["sd"] = math.sqrt(variance(values) * centre.used / (centre.used - 1)) if centre.used > 1 else math.nan
     if is_p_value(name):
         found["rejection_rate"], found["rejection_mcse"], _ = rejection_rate(values, alpha)
     found["failures"] = values.size - centre.used

@@ -39,10 +39,10 @@ def build_frame(plan: Plan, rows: dict[str, UnitRows], replications: Sequence[in
     for name in plan.study["factors"]:
         columns[name] = np.repeat(level_column([unit.cell[name] for unit in plan.units]), sizes)
     columns["simulator"] = np.repeat(np.array([unit.simulator for unit in plan.units], dtype=object), sizes)
-    columns["replication"], columns["draw"] = np.empty((2, starts[-1]), dtype=np.int64)
+    columns["replication"], columns["draw"] = np.zeros((2, starts[-1]), dtype=np.int64)
     for start, size in zip(starts, sizes, strict=False):
         columns["replication"][start : start + size].reshape(-1, draws)[:] = np.arange(size // draws)[:, None]
-        columns["draw"][start : start + size].reshape(-1, draws)[:] = np.arange(draws)
+        columns["draw"][start : start + size].reshape(-1, draws)[:, 1:] = np.arange(1, draws)
     for name in [*value_names(plan.study["measures"], held), *TIMINGS]:
         columns[name] = np.full(starts[-1], np.nan)
         for unit, start, size in zip(held, starts, sizes, strict=False):
@@ -56,4 +56,7 @@ def build_frame(plan: Plan, rows: dict[str, UnitRows], replications: Sequence[in
             for place, text in (unit.errors if name == "error" else unit.warnings).items():
                 if place < size:
                     columns[name][start + place] = text
-    return pd.DataFrame(columns, copy=False)
+    # Naming each type spares pandas a search of the text columns for dates.
+    return pd.DataFrame(
+        {name: pd.Series(each, dtype=each.dtype, copy=False) for name, each in columns.items()}, copy=False
+    )

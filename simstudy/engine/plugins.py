@@ -12,6 +12,8 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simstudy.checks import one_of
 from simstudy.engine.live import Live
 from simstudy.errors import InputError, brief, listing, unknown
@@ -131,10 +133,10 @@ def private(value: Any) -> Any:
         return kind(map(private, value))
     if kind is dict:
         return {key: private(each) for key, each in value.items()}
-    for module, name in (("numpy", "ndarray"), ("pandas", "DataFrame"), ("pandas", "Series")):
-        if module in sys.modules and isinstance(value, getattr(sys.modules[module], name)):
-            return copy.copy(value)
-    return value
+    if isinstance(value, np.ndarray):
+        return value.copy(order="K")
+    pandas = sys.modules.get("pandas")
+    return value.copy() if pandas and isinstance(value, (pandas.DataFrame, pandas.Series)) else value
 
 
 class Call:

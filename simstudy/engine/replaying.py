@@ -14,6 +14,7 @@ from simstudy.engine.compose import StudySpec, compose_study
 from simstudy.engine.plan import make_plan
 from simstudy.engine.replicate import Replicator, recorded_warnings
 from simstudy.engine.study import check_study
+from simstudy.limits import RESULT_ROWS
 
 
 def replay(
@@ -31,7 +32,7 @@ def replay(
     """
     plan = make_plan(check_study(compose_study(study, overrides)[0]))
     units = plan.by_cell()[whole_number("cell", cell, 0, len(plan.study.cells) - 1)]
-    replication = whole_number("replication", replication, 0)
+    replication = whole_number("replication", replication, 0, RESULT_ROWS)
     if simulator is not None:
         one_of("simulator", simulator, [unit.simulator for unit in units])
         units = [unit for unit in units if unit.simulator == simulator]

@@ -15,6 +15,7 @@ import numpy as np
 from simstudy.engine.plugins import Call, parameters, private
 from simstudy.engine.seeds import generator
 
+_NUMBERS = (float, int, np.bool_, Real)  # the abstract class is slow, so it comes last
 _NOT_ABOUT_RESULTS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
@@ -48,7 +49,7 @@ class Row:
 
 def named_numbers(name: str, result: Any) -> Iterator[tuple[str, Any]]:
     """Flatten what a measure returned into columns. Values that are not numbers pass through."""
-    if type(result) is float or isinstance(result, Real | np.bool_):
+    if isinstance(result, _NUMBERS):
         yield name, float(result)
     elif isinstance(result, np.ndarray) and result.ndim == 0:
         yield from named_numbers(name, result.item())

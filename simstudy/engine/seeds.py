@@ -5,6 +5,7 @@ Changing anything here changes every number of every study; a test pins it.
 
 import hashlib
 import json
+import struct
 from typing import Any
 
 import numpy as np
@@ -41,5 +42,5 @@ def stream(before: str | int, stage: str, arguments: Any) -> str:
 
 
 def generator(stream: str, replication: int, draw: int = 0) -> np.random.Generator:
-    entropy = np.frombuffer(bytes.fromhex(stream), dtype="<u4")
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=(replication, draw))))
+    entropy = np.frombuffer(bytes.fromhex(stream) + struct.pack("<II", replication, draw), dtype="<u4")
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy)))

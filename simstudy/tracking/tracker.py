@@ -107,7 +107,7 @@ class Tracker:
 
 def _yield_to_workers(_: None) -> None:
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(19)
 
 
 def _call(method: str, *arguments: Any) -> str | None:

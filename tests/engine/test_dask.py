@@ -65,7 +65,7 @@ def test_a_real_cluster_gets_the_code_and_data_and_survives_a_lost_worker():
         "study", SLOW_STUDY.replace("{value:", "{shifted: {_target_: plugins.shifted, path: data.csv}, value:"), plugins
     )
     Path("study/helper.py").write_text(
-        "import os\ndef read(path):\n    open('paths.log', 'a').write(path + '\\n')\n    return float(open(path).read())\n"
+        "def read(path):\n    open('paths.log', 'a').write(path + '\\n')\n    return float(open(path).read())\n"
     )
     Path("study/data.csv").write_text("7")
     address = f"tcp://127.0.0.1:{(port := free_port())}"

@@ -154,7 +154,7 @@ def test_what_is_written_is_read_back(value):
     assert yaml_file.parse(text, "") == yaml_file.parse_own(text) == {"key": value}
 
 
-@given(st.integers(0, 2**70), factors, st.integers(0, 2**40), st.integers(0, 99))
+@given(st.integers(0, 2**70), factors, st.integers(0, 2**31), st.integers(0, 99))
 def test_streams_depend_on_content_alone(seed, arguments, replication, draw):
     def first(seed=seed, stage="source", arguments=arguments, replication=replication, draw=draw):
         return seeds.generator(seeds.stream(seed, stage, arguments), replication, draw).random()

@@ -140,7 +140,10 @@ def test_levels_of_every_kind_reach_the_plugin():
     figures: []
     tracking: off
     """
-    plugins = "def same(sample): return sample\ndef describe(sample): return dict(zip('abcd', [sample[0], len(sample[1]), *sample[2:]]))"
+    plugins = """
+    def same(sample): return sample
+    def describe(sample): return dict(zip('abcd', [sample[0], len(sample[1]), *sample[2:]]))
+    """
     results = simstudy.run(write_study(study=study, plugins=plugins))
     assert len(results.frame) == 10
     assert results.frame.iloc[2].tolist()[:11] == [True, "${oops}", "[1, 2]", 0.001, "reference", 0, 0, 1, 8, 2, 0.001]

@@ -41,7 +41,7 @@ def quadratic(table: Array, margins: Sequence[Margin], zero_weight: float) -> Ar
     identity = sparse.eye_array(a.size, format="csc")
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-8
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-7
     settings.iterative_refinement_enable = False
     gaps = (targets - sums @ a) / lengths
     unit = max(float(np.abs(gaps).max()), 1e-3)
