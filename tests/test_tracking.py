@@ -80,9 +80,10 @@ def test_runs_are_logged_once_and_follow_a_moved_folder_into_the_ui():
 
 def test_no_run_stays_running_after_the_next_start():
     study = write_study(study=SLOW_STUDY, plugins=SLOW)
-    simstudy.run(study, "tracking=mlflow", "replications=1")
+    with started("run", study, "tracking=mlflow", PAUSE="0.5"):  # killed the moment that a database appears
+        wait_until(Path("results/runs/mlflow.db").exists)
     with started("run", study, "tracking=mlflow", PAUSE="0.5") as process:
-        wait_until(lambda: runs(client_of(), "attributes.status = 'RUNNING'"))
+        wait_until(lambda: runs(client_of(), "attributes.status = 'RUNNING' and params.`study.seed` = '1'"))
         process.kill()
     simstudy.run(study, "tracking=mlflow", "replications=2", "name=another")
     statuses = [run.info.status for run in runs(client_of())]

@@ -61,7 +61,7 @@ def blocks_of(frame: pd.DataFrame, config: Mapping[str, Any]) -> list[Block]:
 
 
 def select(blocks: Iterable[Block], where: Mapping[str, Any]) -> list[Block]:
-    return [block for block in blocks if where.keys() <= block.levels.keys() and matches(block.levels, where)]
+    return [block for block in blocks if matches(block.levels, where)]
 
 
 def pooled(arrays: Sequence[Array]) -> Array:

@@ -51,7 +51,8 @@ def _factor_codes(config: Mapping[str, Any], blocks: Sequence[Block]) -> dict[st
 
 def _responses(blocks: Sequence[Block], values: Sequence[str], alpha: float) -> Iterator[tuple[str, Array, Array]]:
     for name in values:
-        yield name, *np.array([(mean(block[name]).value, variance(block[name])) for block in blocks]).T
+        means, variances = np.array([(mean(block[name]).value, variance(block[name])) for block in blocks]).T
+        yield name, means, variances
         if is_p_value(name):
             rates = np.array([rejection_rate(block[name], alpha).value for block in blocks])
             yield f"{name}.rejection_rate", rates, rates * (1 - rates)

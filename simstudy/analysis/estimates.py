@@ -26,14 +26,14 @@ def mean(values: Array) -> Estimate:
     with np.errstate(invalid="ignore", over="ignore"):
         for part in _slices(values):
             present = ~np.isnan(part)
-            used, clusters = used + np.count_nonzero(present), clusters + np.count_nonzero(present.any(axis=1))
+            used, clusters = used + int(present.sum()), clusters + int(present.any(axis=1).sum())
             total += float(part.sum(where=present))
         if not used:
             return Estimate(math.nan, math.nan, 0)
         for part in _slices(values):
             spread += float(np.square((part - total / used).sum(axis=1, where=~np.isnan(part))).sum())
     mcse = math.sqrt(spread * clusters / (clusters - 1)) / used if clusters > 1 else math.nan
-    return Estimate(float(total / used), float(mcse), int(used))
+    return Estimate(total / used, mcse, used)
 
 
 def variance(values: Array) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simstudy.analysis import blocks, summary
+from simstudy.analysis.declared import check_statistic, check_value
 from simstudy.analysis.effects import effects_table
 from simstudy.analysis.estimates import Estimate
 from simstudy.checks import one_of
@@ -76,19 +77,23 @@ class Results:
         path = files[one_of("table", name, files)]
         return pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
 
+    def _select(self, where: dict[str, Any]) -> list[blocks.Block]:
+        for name in where:
+            one_of("factor", name, self._blocks[0].levels)
+        return blocks.select(self._blocks, where)
+
     def estimate(self, statistic: str, /, **where: Any) -> Estimate:
         """A statistic and its MCSE, pooled over the cells that have these levels; NaN if there are none.
 
         `statistic` is a value (for its mean), `<value>.rejection_rate` or `<analysis>.<performance>`.
         """
-        from simstudy.analysis.declared import check_statistic
-
         check_statistic(self.config, statistic, self._values)
-        return blocks.statistic(self.config, statistic, blocks.select(self._blocks, where))
+        return blocks.statistic(self.config, statistic, self._select(where))
 
     def difference(self, value: str, first: dict[str, Any], second: dict[str, Any], /, **where: Any) -> Estimate:
         """The mean of a value at the `first` levels less that at the `second`, paired by replication."""
-        sides = ([b[value] for b in blocks.select(self._blocks, {**where, **side})] for side in (first, second))
+        check_value(self.config, value, self._values)
+        sides = ([b[value] for b in self._select({**where, **side})] for side in (first, second))
         return blocks.paired_difference(*map(blocks.pooled, sides))
 
 

@@ -21,6 +21,7 @@ from simstudy.limits import TABLE_CELLS
 from simstudy.simulators.tabular.selection import CANDIDATES, FOLDS, held_out_scores
 
 _READING = ("sheet", "header", "delimiter", "decimal", "encoding", "percent", "missing", "text")
+_SHEET_ROWS = 2**20 - 1
 _FEW_VALUES, _MOST_PLOTTED, _MOST_FOR_VINES = 10, 10, 30
 
 
@@ -29,9 +30,8 @@ def main(options: Namespace) -> None:
     one_of("simulator", options.simulator or "pca", CANDIDATES)
     out = _checked_output(options)
     table = _measurements(read_table(options.file, **{name: getattr(options, name) for name in _READING}), options)
-    rows = whole_number(
-        "--rows", len(table) if options.rows is None else options.rows, 1, TABLE_CELLS // table.shape[1]
-    )
+    most = min(TABLE_CELLS // table.shape[1], _SHEET_ROWS if out.suffix.lower() == ".xlsx" else TABLE_CELLS)
+    rows = whole_number("--rows", len(table) if options.rows is None else options.rows, 1, most)
     whole = [name for name in table if (table[name] == table[name].round()).all()]
     settings = _margin_settings(table, whole, options)
     simulators = {name: build(**settings) for name, build in CANDIDATES.items()}

@@ -88,8 +88,11 @@ def dask_backend(plan: Plan) -> Iterator[Backend]:
                 without_credentials(f"No Dask scheduler with a worker answers at {address}: {error}. ")
                 + "Start `dask scheduler` and `dask worker`, or leave backend.address out."
             ) from None
-        client.register_plugin(_SweepPlugin(plan), name=name)
         stack.callback(_unregister, client, name)
+        try:
+            client.register_plugin(_SweepPlugin(plan), name=name)
+        except ImportError as error:
+            raise RunError(f"The cluster lacks a package ({error}). Install simstudy[dask] on every machine.") from None
         backend = _WatchedBackend(client=client)
         workers = max(sum(client.nthreads().values()), plan.study["jobs"])
         yield Backend(backend, workers, partial(_execute, name), backend.check_alive)
@@ -97,5 +100,5 @@ def dask_backend(plan: Plan) -> Iterator[Backend]:
 
 def _unregister(client: Client, name: str) -> None:
     if client.status == "running":
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, KeyError, ValueError):
             client.unregister_worker_plugin(name)

@@ -18,8 +18,8 @@ from simstudy.engine.live import is_installed
 from simstudy.engine.seeds import digest
 from simstudy.errors import InputError
 
-# These only word messages and refuse input: an edit to them changes no number.
-_INERT = {"simstudy", "simstudy.errors", "simstudy.checks", "simstudy.limits", "simstudy._lazy"}
+# These only pass names on, word messages and refuse input: an edit to them changes no number.
+_INERT = {f"simstudy{name}" for name in ("", ".gof", ".simulators", "._lazy", ".errors", ".checks", ".limits")}
 
 
 class Fingerprints:

@@ -4,6 +4,8 @@ import hashlib
 import json
 import logging
 import math
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,7 +16,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
 from simstudy.engine.locks import is_running
-from simstudy.files import safe_name
+from simstudy.files import atomic, safe_name
 from simstudy.tracking import location
 from simstudy.tracking.records import Child, Sweep
 
@@ -29,6 +31,14 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
+def _create_database(output: Path) -> None:
+    """MLflow takes seconds to lay out a database, and refuses for good one that a kill left half made."""
+    if not (output / "mlflow.db").exists():
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, atomic(output / "mlflow.db") as copy:
+            MlflowClient(location.local_uri(Path(folder))).search_experiments()
+            shutil.copyfile(Path(folder) / "mlflow.db", copy)
+
+
 class Session:
     def __init__(self, sweep: Sweep) -> None:
         logging.disable(logging.CRITICAL)  # MLflow's messages can quote the URI with its password
@@ -36,6 +46,7 @@ class Session:
         self.owner = location.output_id(self.output)
         with FileLock(self.output / ".mlflow.lock"):  # two processes cannot create one database
             if sweep.uri is None:
+                _create_database(self.output)
                 location.follow_move(self.output)
             self.client = MlflowClient(sweep.uri or location.local_uri(self.output))
             self.experiment = self._experiment()

@@ -39,7 +39,7 @@ def test_bad_input_gets_one_line_and_status_2(arguments, message):
 
 def test_list_and_cfg():
     assert "joint_patients" in cli("list").stdout
-    Path("copy.yaml").write_text(cli("run", "har", "--cfg").stdout.replace("size: quick", "size: null"))
+    Path("copy.yaml").write_text(cli("run", "har", "--cfg").stdout)
     assert cli("run", "copy.yaml", "--cfg").stdout.strip() == Path("copy.yaml").read_text().strip()
 
 

@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -145,3 +146,15 @@ def test_an_edit_during_the_run_is_not_mixed_in(study, undisturbed):
         Path("plugins.py").write_text(SLOW.replace("rng.normal(N)", "-1.0"))
         assert process.wait(60) == 0
     assert numbers(simstudy.load("results/runs/slow")).drop(5).equals(numbers(undisturbed).drop(5))
+
+
+def test_workers_that_start_together_compile_a_kernel_once():
+    program = (
+        "import numpy as np; from simstudy.gof.energy_kernel import distances as kernel\n"
+        "kernel(*np.ones((3, 2, 2))); print(sum(kernel.stats.cache_misses.values()))"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(Path("cache").absolute())}
+    processes = [
+        subprocess.Popen([sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE) for _ in range(3)
+    ]
+    assert sorted(int(process.communicate()[0]) for process in processes) == [0, 0, 1]

@@ -65,7 +65,7 @@ class TransformedNormal:
         if (rho := self._intermediate(one, other, wanted)) is None:
             low, high = one.correlation_range(other)
             raise InputError(
-                f"The correlation {wanted:.4g} of {self.target.pair(i, j)} is out of reach: with their transforms "
+                f"The correlation {wanted:.4g} of {self.target._pair(i, j)} is out of reach: with their transforms "
                 f"it must lie in [{low:.4f}, {high:.4f}]. Weaken it, or make their shapes more alike."
             )
         return rho

@@ -58,7 +58,7 @@ class Moments:
         covariance = np.cov(data.values.T) if named is data.values else table.astype(float).cov()
         return cls(covariance, shapes[0], shapes[1], data.values.mean(axis=0))
 
-    def pair(self, i: int, j: int) -> str:
+    def _pair(self, i: int, j: int) -> str:
         return f"variables {self.names[i]} and {self.names[j]}"
 
     def _checked(self, correlation: Array) -> Array:
@@ -68,7 +68,7 @@ class Moments:
         ):
             if broken.any():
                 i, j = np.argwhere(broken)[0]
-                raise InputError(f"The correlation of {self.pair(i, j)}, {correlation[i, j]:.4g}, {rule}.")
+                raise InputError(f"The correlation of {self._pair(i, j)}, {correlation[i, j]:.4g}, {rule}.")
         if not is_coherent(correlation):
             group = listing(self.names[i] for i in incoherent_group(correlation))
             raise InputError(
