@@ -107,18 +107,22 @@ def cli(*arguments, status=0, **options):
 
 
 @contextlib.contextmanager
-def started(*arguments, **environment):
+def running(command, environment, **options):
     """A command in a process group of its own, which ends with the block."""
-    with open("output.log", "w") as log:
-        process = subprocess.Popen(
-            [*COMMAND, *arguments], env={**os.environ, **environment}, stdout=log, stderr=log, start_new_session=True
-        )
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.STDOUT, **options}
+    process = subprocess.Popen(command, env={**os.environ, **environment}, start_new_session=True, **options)
     try:
         yield process
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+@contextlib.contextmanager
+def started(*arguments, **environment):
+    with open("output.log", "w") as log, running([*COMMAND, *arguments], environment, stdout=log) as process:
+        yield process
 
 
 def ended(processes):

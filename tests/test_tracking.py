@@ -1,10 +1,7 @@
 """Against real MLflow: its SQLite store, and a server on loopback."""
 
 import contextlib
-import os
 import shutil
-import signal
-import subprocess
 import sys
 import urllib.request
 from pathlib import Path
@@ -12,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
-from support import SLOW, SLOW_STUDY, STUDY, cli, free_port, started, stored_rows, wait_until, write_study
+from support import SLOW, SLOW_STUDY, STUDY, cli, free_port, running, started, stored_rows, wait_until, write_study
 
 import simstudy
 
@@ -37,16 +34,9 @@ def answers(url):
 def server(port):
     command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     command += ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served"]
-    environment = {**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    process = subprocess.Popen(
-        command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
-    )
-    try:
+    with running(command, {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}):
         wait_until(lambda: answers(f"http://127.0.0.1:{port}/health"))
         yield
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 def test_runs_are_logged_once_and_follow_a_moved_folder_into_the_ui():

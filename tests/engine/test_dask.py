@@ -1,7 +1,3 @@
-import contextlib
-import os
-import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -14,6 +10,7 @@ from support import (
     ended,
     free_port,
     is_listening,
+    running,
     started,
     stored_rows,
     wait_until,
@@ -23,28 +20,11 @@ from support import (
 import simstudy
 
 
-@contextlib.contextmanager
 def dask(*arguments, folder):
     Path(folder).mkdir()
-    command = [
-        sys.executable,
-        "-m",
-        "dask",
-        *arguments,
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
-    environment = {**os.environ, "PAUSE": "0.02", "TMPDIR": str(Path(folder).absolute())}
-    process = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL, start_new_session=True)
-    try:
-        yield process
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    environment = {"PAUSE": "0.02", "TMPDIR": str(Path(folder).absolute())}
+    return running([sys.executable, "-m", "dask", *arguments, *loopback], environment, cwd=folder)
 
 
 def test_a_local_cluster_gives_the_same_numbers_and_listens_on_loopback():

@@ -1,5 +1,6 @@
 """After each fault the same command finishes the sweep, with the numbers of an undisturbed run."""
 
+import contextlib
 import json
 import os
 import resource
@@ -32,7 +33,8 @@ import simstudy
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    return simstudy.run(write_study(folder, SLOW_STUDY, SLOW), f"output={folder / 'out'}")
+    with contextlib.chdir(folder):
+        return simstudy.run(write_study(folder, SLOW_STUDY, SLOW), "output=out")
 
 
 @pytest.fixture
