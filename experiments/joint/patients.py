@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import special
 
 from simstudy.checks import one_of, precheck
-from simstudy.data.reader import TableNote, read_table
+from simstudy.data.reader import TableNote
 from simstudy.errors import InputError
 
+from ..reading import read_with_options
 from .cases import Case
 
 _LEVELS = [1, 2, 3, 4, 5]
@@ -39,7 +40,7 @@ def _synthetic_records(rng: np.random.Generator) -> pd.DataFrame:
 def _read(file: str | None, age: str, severity: str, reader: dict[str, Any] | None) -> pd.DataFrame | None:
     if file is None:
         return None
-    table = read_table(file, **(reader or {}))
+    table = read_with_options(file, reader)
     records = table[
         [
             one_of(f"column for source.{key}:", name, table.columns)

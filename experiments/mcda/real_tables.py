@@ -10,23 +10,22 @@ import pandas as pd
 from simstudy.checks import is_number, one_of, precheck, whole_number
 from simstudy.data.bundled import BUNDLED, load_table
 from simstudy.data.labels import label_columns
-from simstudy.data.reader import TableNote, read_table
-from simstudy.engine.plugins import check_call
+from simstudy.data.reader import TableNote
 from simstudy.errors import InputError, listing, unknown
 
+from ..reading import read_with_options
 from . import insee
 from .learning_sets import Population
 
 
 def _load(table: str, criteria: Any, fill_missing: str | None, reader: dict[str, Any] | None = None) -> pd.DataFrame:
     one_of("fill_missing", fill_missing, [None, "mean", "median"])
-    check_call(read_table, {"path": table, **(reader or {})}, ())
     if table in BUNDLED:
         frame = load_table(table)
     elif not isinstance(table, str) or not (os.path.exists(table) or "." in table or os.sep in table):
         raise InputError(f"{unknown('table', table, BUNDLED)} Or give the path of a file.")
     else:
-        frame = insee.departments(table) if insee.is_insee_workbook(table) else read_table(table, **(reader or {}))
+        frame = insee.departments(table) if insee.is_insee_workbook(table) else read_with_options(table, reader)
     for name, reason in label_columns(frame).items():
         if not (isinstance(criteria, list) and name in criteria and frame[name].dtype.kind in "iu"):
             warnings.warn(f"{table}: left out the label column {name!r}, since {reason}.", TableNote, stacklevel=1)

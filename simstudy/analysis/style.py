@@ -1,5 +1,6 @@
 """One look for every figure: print-ready, and readable with any colour vision."""
 
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -94,8 +95,11 @@ def pairs_plot(names: Sequence[Any], samples: dict[str, Array], correlations: bo
                     text = f"r = {np.corrcoef(sample[:, row], sample[:, column])[0, 1]:.3f}"
                     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
     for i, name in enumerate(names):
-        grid[-1, i].set_xlabel(plain(name, 24), fontsize=8)
-        grid[i, 0].set_ylabel(plain(name, 24), fontsize=8)
+        label = plain(name)
+        if len(label) > (room := int(12 * side)):
+            label = textwrap.fill(label.replace("_", " "), room, max_lines=3, placeholder="…")
+        grid[-1, i].set_xlabel(label, fontsize=8)
+        grid[i, 0].set_ylabel(label, fontsize=8)
     if len(samples) > 1:
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
     return figure

@@ -1,5 +1,6 @@
 """`simstudy simulate`"""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ def main(options: Namespace) -> None:
     seed = whole_number("--seed", options.seed, 0)
     one_of("simulator", options.simulator or "pca", CANDIDATES)
     out = _checked_output(options)
-    table = _measurements(read_table(options.file, **{name: getattr(options, name) for name in _READING}), options)
+    table = _measurements(_read(options), options)
     most = min(TABLE_CELLS // table.shape[1], _SHEET_ROWS if out.suffix.lower() == ".xlsx" else TABLE_CELLS)
     rows = whole_number("--rows", len(table) if options.rows is None else options.rows, 1, most)
     whole = [name for name in table if (table[name] == table[name].round()).all()]
@@ -57,6 +58,18 @@ def main(options: Namespace) -> None:
     show(f"Energy distance to held-out rows ({FOLDS} folds, standardised columns; lower is better):")
     show_table(scores)
     show(f"\nWrote {rows:,} rows from {chosen} to {out}.\nScores: {scores_file}\nPairs plot: {plot_file}")
+
+
+def _read(options: Namespace) -> pd.DataFrame:
+    try:
+        return read_table(options.file, **{name: getattr(options, name) for name in _READING})
+    except InputError as error:  # the reader names its options as Python writes them
+        raise InputError(re.sub(rf"\b({'|'.join(_READING)})=", _as_flag, str(error))) from None
+
+
+def _as_flag(option: re.Match[str]) -> str:
+    has_value = re.match(r"[\w\"']", option.string[option.end() :])
+    return f"--{option[1]}{' ' if has_value else ''}"
 
 
 def _checked_output(options: Namespace) -> Path:

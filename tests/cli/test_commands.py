@@ -84,6 +84,11 @@ def test_conforming_plugins_pass():
     assert simstudy.check("mcda") == []
 
 
+def test_simulate_names_the_flag_that_settles_a_doubt():
+    Path("in.csv").write_text("a;b\n1,234;1\n2,500;2\n")
+    assert '1.234 with --decimal ","' in cli("simulate", "in.csv", "--out", "new.csv", status=2).stderr
+
+
 def test_simulate():
     done = cli("simulate", SWISS, "--rows", 300, "--seed", 1, "--out", "new.csv")
     new, old = pd.read_csv("new.csv"), pd.read_csv(SWISS, index_col=0)

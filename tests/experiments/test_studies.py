@@ -68,6 +68,15 @@ def test_figures_redraws_a_paper_in_a_fresh_clone():
     assert Path("results/paper/har_timing/figures/figure_4.pdf").exists() and not Path("results/runs").exists()
 
 
+def test_a_users_own_patients(rng):
+    records = pd.DataFrame({"years": rng.integers(0, 90, 4000), "triage": rng.integers(1, 6, 4000)})
+    records.to_csv("visits.csv", index=False)
+    columns = ["source.file=visits.csv", "source.age=years", "source.severity=triage"]
+    results = simstudy.run("joint_patients", *columns, "replications=1", "jobs=1", "tracking=off", "figures=[]")
+    assert results.estimate("fit.pearson", simulator="reference").value == pytest.approx(records.corr().iloc[0, 1])
+    assert results.table("table_8")["records"][0] == "your records"
+
+
 def test_a_users_table_is_run_and_published_without_its_path():
     table = pd.read_csv(ROOT / "simstudy/data/tables/swiss.csv").iloc[:, :3]
     table.loc[3, "fertility"] = None
