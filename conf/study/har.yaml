@@ -25,11 +25,12 @@ measures:
 
 labels:
   n: Number of criteria n
+  a: Thinning a
   hit_and_run: Hit-And-Run
   exact: Exact benchmark
   sce: Standardised component-wise error
   autocorrelation: Largest autocorrelation at lag 25
-  cov: COV of nearest-neighbour distances
+  cov: nearest-neighbour COV
 figures:
   - simstudy.experiments.har.figures.figure_1
   - simstudy.experiments.har.figures.figure_2

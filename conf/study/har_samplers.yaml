@@ -27,5 +27,5 @@ labels: {n: Number of criteria n, mst.z: MST z against an exact sample}
 figures:
   - {kind: box, name: uniformity, title: Uniformity, y: mst.z, x: n, hue: simulator, col: constraints, reference: -1.64}
   - simstudy.experiments.har.figures.efficiency
-tables: simstudy.experiments.har.timing.efficiency
+tables: simstudy.experiments.har.tables.efficiency
 claims: simstudy.experiments.har.claims.sampler_claims

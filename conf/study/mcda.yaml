@@ -33,6 +33,7 @@ labels:
   N: Rows in the learning set, N
   r2: Correlation intensity R²
   monotonicity: Shape
+  simulator: Simulator
   independent: Independent
   pca: PCA
   dvine: Copula (D-vine)

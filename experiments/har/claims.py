@@ -122,4 +122,6 @@ def sampler_claims(results: Results) -> Iterator[Claim]:
     yield Claim.positive(
         "On rankings Gibbs converges more slowly than Hit-And-Run (effective samples fewer, at equal steps)",
         *gap[:2],
+        explanation="It depends on the axes, which the paper does not give for Gibbs. Ours takes those of Section 3.1 "
+        "in turn, one a step, and they suit a ranking; along randomly rotated axes most of its lead is lost.",
     )

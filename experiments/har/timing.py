@@ -2,17 +2,11 @@
 
 import math
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy.simulators.weights.baselines import rejection
 from simstudy.simulators.weights.samplers import WeightModel
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from simstudy.analysis.results import Results
 
 
 def time_for_ten_thousand(model: WeightModel, effort: float, rng: np.random.Generator) -> dict[str, float]:
@@ -22,11 +16,3 @@ def time_for_ten_thousand(model: WeightModel, effort: float, rng: np.random.Gene
     size, start = int(np.clip(effort / cost, 10, 10_000)), time.process_time()
     spent = rejection(model.region, size, 10**12, rng)[1] if is_rejection else len(model.sample(size, rng)) * cost
     return {"seconds": (time.process_time() - start) * 10_000 / size, "steps_per_weight": spent / size}
-
-
-def efficiency(results: "Results") -> "pd.DataFrame":
-    """Medians, since a worker's first replication also loads the kernels. Time counts set-up and sampling."""
-    frame = results.frame
-    frame = frame.assign(per_second=frame["ess"] / (frame["fit_seconds"] + frame["sample_seconds"]))
-    columns = {"ess": "effective_samples", "per_second": "effective_samples_a_second", "mst.z": "mst_z"}
-    return frame.groupby(["constraints", "n", "simulator"], sort=False)[list(columns)].median().rename(columns=columns)

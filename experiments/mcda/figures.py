@@ -66,19 +66,14 @@ def figures_8_and_9(results: Results) -> dict[str, Figure]:
             axes.set_xticks(range(len(labels)), labels)
             axes.set(title=_title(table), ylim=(-0.03, 1.03))
         row[0].set_ylabel("p-value of the energy test")
-        figures[f"figure_{number}"] = titled(figure, f"Figure {number}. Real tables of {size} rows")
+        figures[f"figure_{number}"] = titled(figure, f"Figure {number}. Real tables of {size} rows (dashed: 0.05)")
     return figures
 
 
 def figure_10(results: Results) -> Figure | None:
-    """The departments with 8 criteria if they were run, and otherwise every table."""
-    tables = results.table("tables").query("criteria > 1")
-    if not len(
-        tables := tables[own]
-        if (own := (tables["name"] == "departments") & (tables["criteria"] == 8)).any()
-        else tables
-    ):
+    if (tables := results.table("tables"))["criteria"].max() < 2:
         return None
+    tables = tables[tables["cell"].isin(results.table("projections")["cell"])]
     figure, grid = style.panels(len(tables), 2, 3.8, 3.2, sharex="row", sharey="row")
     for row, (_, table) in zip(grid, tables.iterrows(), strict=True):
         points = dict(list(results.table("projections").query(f"cell == {table['cell']}").groupby("origin")))

@@ -10,6 +10,7 @@ from simstudy.engine.grid import level_text
 from simstudy.engine.interpolate import Interpolator
 from simstudy.engine.plugins import arguments_of
 from simstudy.simulators.tabular import PCA, DVine
+from simstudy.simulators.tabular.vines import VineModel
 
 from .real_tables import real_table
 
@@ -37,33 +38,40 @@ def table_cells(results: Results) -> list[dict[str, object]]:
 
 
 def describe_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """For each table its size, the D-vine's families, and one sample in the plane of its first two components."""
-    sizes, pairs, projections = [], [], []
-    for number, cell in enumerate(table_cells(results)):
-        table = real_table(**arguments_of(Interpolator(results.config, cell).resolve(results.config["source"])))
-        name = Path(str(cell["table"])).stem
-        name = "departments" if len(table) == 88 and table.columns[0] == "life_expectancy_men" else name
-        squares = np.square(table.corr().to_numpy()[np.triu_indices(table.shape[1], 1)])
-        dependence = {
-            "mean_r2": squares.mean() if squares.size else np.nan,
-            "above_0.3": (squares > 0.3).sum(),
-            "above_0.5": (squares > 0.5).sum(),
-        }
-        sizes.append({"cell": number, "name": name, "rows": len(table), "criteria": table.shape[1], **dependence})
-        vine = DVine(extend=False, ties="top").fit(table)
-        pairs.append(vine.pairs.assign(cell=number))
-        scale = table.std().where(table.std() > 0, 1.0)
-        axes = np.linalg.svd((table - table.mean()) / scale, full_matrices=False)[2][:2]
-        seed = results.config["seed"]
-        samples = {
-            "table": table,
-            "pca": PCA(extend=False).fit(table).sample(len(table), seed),
-            "dvine": vine.sample(len(table), seed),
-        }
-        for origin, rows in samples.items() if len(axes) == 2 else ():
-            scores = (((rows - table.mean()) / scale).to_numpy() @ axes.T).round(2)
-            projections.append(
-                pd.DataFrame({"cell": number, "origin": origin, "pc1": scores[:, 0], "pc2": scores[:, 1]})
-            )
-    made = {"pair_copulas": [each for each in pairs if len(each)], "projections": projections}
-    return {"tables": pd.DataFrame(sizes), **{name: pd.concat(parts) for name, parts in made.items() if parts}}
+    """Each table's size and D-vine families, and the points of Figure 10."""
+    cells, source = table_cells(results), results.config["source"]
+    tables = [real_table(**arguments_of(Interpolator(results.config, cell).resolve(source))) for cell in cells]
+    sizes = pd.DataFrame(
+        [_size(table, Path(str(cell["table"])).stem) for cell, table in zip(cells, tables, strict=True)]
+    )
+    made = {"tables": sizes.rename_axis("cell")}
+    vines = {cell: DVine(extend=False, ties="top").fit(tables[cell]) for cell in sizes.query("criteria > 1").index}
+    if vines:
+        # The paper's own case if it was run, and otherwise every table.
+        shown = list(sizes.query("name == 'departments' and criteria == 8").index) or vines
+        points = {cell: _projection(tables[cell], vines[cell], results.config["seed"]) for cell in shown}
+        made["pair_copulas"] = pd.concat(vine.pairs.assign(cell=cell) for cell, vine in vines.items())
+        made["projections.parquet"] = pd.concat(points, names=["cell"])
+    return made
+
+
+def _size(table: pd.DataFrame, name: str) -> dict[str, object]:
+    squares = np.square(table.corr().to_numpy()[np.triu_indices(table.shape[1], 1)])
+    return {
+        "name": "departments" if len(table) == 88 and table.columns[0] == "life_expectancy_men" else name,
+        "rows": len(table),
+        "criteria": table.shape[1],
+        "mean_r2": squares.mean() if squares.size else np.nan,
+        "above_0.3": (squares > 0.3).sum(),
+        "above_0.5": (squares > 0.5).sum(),
+    }
+
+
+def _projection(table: pd.DataFrame, vine: VineModel, seed: int) -> pd.DataFrame:
+    """The table and a sample from each method, in the plane of the table's first two components."""
+    scale = table.std().where(table.std() > 0, 1.0)
+    axes = np.linalg.svd((table - table.mean()) / scale, full_matrices=False)[2][:2]
+    models = {"pca": PCA(extend=False).fit(table), "dvine": vine}
+    samples = {"table": table, **{name: model.sample(len(table), seed) for name, model in models.items()}}
+    rows = pd.concat(samples, names=["origin"]).droplevel(1)
+    return ((rows - table.mean()) / scale @ axes.T).set_axis(["pc1", "pc2"], axis=1).round(2)

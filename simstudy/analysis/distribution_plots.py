@@ -34,9 +34,7 @@ def box(facets: Facets) -> Figure:
         facets.tick_levels(axes.xaxis, x)
         axes.set_xlim(-0.55, len(levels) - 0.45)
         axes.grid(axis="x", visible=False)
-        facets.reference_lines(axes)
-        if "reference" not in facets.spec and all(map(is_p_value, facets.values)):
-            axes.axhline(facets.config["alpha"], **style.REFERENCE_LINE)
+        facets.reference_lines(axes, facets.config["alpha"] if all(map(is_p_value, facets.values)) else None)
     return facets.finish(facets.label(x) if x else "", facets.value_label())
 
 

@@ -161,6 +161,10 @@ class Facets:
             figure.suptitle(style.plain(self.spec["title"], 140), wrap=True)
         return figure
 
-    def reference_lines(self, axes: Axes) -> None:
-        for height in listed(self.spec.get("reference")):
+    def reference_lines(self, axes: Axes, default: float | None = None) -> None:
+        for height in listed(self.spec.get("reference", default)):
             axes.axhline(height, **style.REFERENCE_LINE)
+            if (place := axes.get_subplotspec()) and place.is_last_col():
+                axes.annotate(
+                    f" {height:g}", (1, height), xycoords=axes.get_yaxis_transform(), va="center", size=7.5, color="0.3"
+                )

@@ -92,7 +92,9 @@ def dask_backend(plan: Plan) -> Iterator[Backend]:
         try:
             client.register_plugin(_SweepPlugin(plan), name=name)
         except ImportError as error:
-            raise RunError(f"The cluster lacks a package ({error}). Install simstudy[dask] on every machine.") from None
+            raise RunError(
+                f"The cluster lacks a package ({error}). Install the same simstudy on every machine."
+            ) from None
         backend = _WatchedBackend(client=client)
         workers = max(sum(client.nthreads().values()), plan.study["jobs"])
         yield Backend(backend, workers, partial(_execute, name), backend.check_alive)

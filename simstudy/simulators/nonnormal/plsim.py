@@ -45,10 +45,15 @@ class PLSIM:
         if len(points) != count or len(given) != count:
             raise InputError(f"There are {count} variables, so breakpoints and transforms need {count} entries each.")
 
+        calibrated: dict[tuple[float, ...], PiecewiseLinear] = {}
+
         def transform(i: int) -> PiecewiseLinear:
             if own := given[i]:
                 return own.standardized()
-            return calibrate(target.skewness[i], target.excess_kurtosis[i], points[i], self.monotone)
+            shape = target.skewness[i], target.excess_kurtosis[i]
+            if (key := (*shape, is_each and i)) not in calibrated:  # studies often give all variables one shape
+                calibrated[key] = calibrate(*shape, points[i], self.monotone)
+            return calibrated[key]
 
         return PLSIMModel(target, for_each_variable(target, transform))
 
