@@ -107,7 +107,7 @@ class Tracker:
 
 def _yield_to_workers(_: None) -> None:
     if hasattr(os, "nice"):
-        os.nice(19)
+        os.nice(5)  # any lower a priority, and a busy machine starves it until we give up
 
 
 def _call(method: str, *arguments: Any) -> str | None:
