@@ -21,6 +21,8 @@ def fresh_sample_findings(results: Results) -> str:
         )
         return f"`{first}`, {quality(first, shape)}, {verb} `{second}`, {quality(second, shape)}"
 
+    shares = results.frame["error"].notna().groupby(results.frame["simulator"]).mean()
+    failed = ", ".join(f"{share:.0%} for `{name}`" for name, share in shares[shares > 0].items())
     return (
         "Mean p-values against a fresh sample, with their MCSE; the true generator's is 0.5.\n\n"
         f'- **Does "copula wins" survive?** On the cigar, {compared("dvine", "pca", "cigar")}. '
@@ -28,5 +30,8 @@ def fresh_sample_findings(results: Results) -> str:
         f"- **Does the nonparametric vine capture the banana?** There, {compared('rvine', 'dvine', 'banana')}; and "
         f"{compared('rvine', 'bootstrap', 'banana')}. The test rejects {rejected('rvine')} of its samples, against "
         f"{rejected('dvine')} for the D-vine, {rejected('bootstrap')} for the bootstrap and "
-        f"{rejected('truth')} for the truth."
+        f"{rejected('truth')} for the truth. The bootstrap's rate is the price of learning from a sample. "
+        "The figure of bananas shows how much of the bend is kept.\n"
+        f"- **Failed rows** are tables whose moments a method cannot meet: {failed or 'none'}. "
+        "Their rates cover the rest."
     )

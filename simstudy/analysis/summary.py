@@ -96,7 +96,7 @@ def failure_groups(frame: pd.DataFrame) -> pd.DataFrame:
         for row in np.flatnonzero(frame[kind].notna().to_numpy()):
             for line in texts[row].split("\n"):
                 stage, _, rest = line.partition(": ")
-                pattern = stage + re.sub(r"0x[0-9a-f]+|-?\d[\d.]*(e[-+]?\d+)?", "#", rest)
+                pattern = stage + re.sub(r"0x[0-9a-f]+|[-+]?\d[\d.]*(e[-+]?\d+)?", "#", rest)
                 groups.setdefault((kind, pattern), {"kind": kind, "rows": 0, "message": line, "first": int(row)})
                 groups[kind, pattern]["rows"] += 1
     table = pd.DataFrame(list(groups.values()), columns=["kind", "rows", "message", "first"])
