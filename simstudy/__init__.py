@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from simstudy.solving import solve
     from simstudy.sweep import run
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"  # docs/upgrading.md lists the releases
 __all__ = [
     "Claim",
     "InputError",

@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from mlflow import MlflowClient
-from support import RELEASE, running, wait_until
+from support import FIRST_RELEASE, running, wait_until
 
 
 def client_of(output="results/runs"):
@@ -35,7 +35,7 @@ def answers(url):
 def empty_database(path):
     """MLflow takes ten seconds to lay one out, so all tests but one start from the release's, emptied."""
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    with tarfile.open(RELEASE / "stored.tar.xz") as archive:
+    with tarfile.open(FIRST_RELEASE / "stored.tar.xz") as archive:
         Path(path).write_bytes(archive.extractfile("stored/mlflow.db").read())
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         for table in ("latest_metrics", "metrics", "params", "tags", "runs", "experiment_tags", "experiments"):

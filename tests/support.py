@@ -8,6 +8,7 @@ import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import tarfile
@@ -25,7 +26,7 @@ from simstudy.store.columns import chunks_of
 from simstudy.store.shards import Store
 
 TESTS = Path(__file__).parent
-RELEASE = TESTS / "fixtures/release_550525b"
+FIRST_RELEASE, SECOND_RELEASE = TESTS / "fixtures/release_550525b", TESTS / "fixtures/release_b1744b8"
 ROOT = TESTS.parent
 COMMAND = [sys.executable, "-P", "-m", "simstudy"]
 
@@ -162,17 +163,22 @@ def small_run(study="s.yaml", *overrides):
     return simstudy.run(study, "replications=3", "jobs=1", "tracking=off", "figures=[]", *overrides)
 
 
-def release_project():
-    """A user's files with the first release's output beside them, in another place than where it was written."""
-    shutil.copytree(RELEASE / "project", ".", dirs_exist_ok=True)
-    with tarfile.open(RELEASE / "stored.tar.xz") as archive:
+def release_project(release=FIRST_RELEASE):
+    """A user's files with a release's output beside them, in another place than where it was written."""
+    shutil.copytree(release / "project", ".", dirs_exist_ok=True)
+    with tarfile.open(release / "stored.tar.xz") as archive:
         archive.extractall(filter="data")
 
 
-def released_rows(name):
-    with tarfile.open(RELEASE / "stored.tar.xz") as archive:
+def released_rows(name, release=FIRST_RELEASE):
+    with tarfile.open(release / "stored.tar.xz") as archive:
         [member] = [each for each in archive if re.fullmatch(f"stored/{name}/[^/]+/results.parquet", each.name)]
         return pd.read_parquet(io.BytesIO(archive.extractfile(member).read()))
+
+
+def mlflow_runs():
+    with contextlib.closing(sqlite3.connect("stored/mlflow.db")) as database:
+        return set(database.execute("SELECT run_uuid, status FROM runs"))
 
 
 def stored_rows():

@@ -1,69 +1,64 @@
 """What a release offered and stored stays. Never edit the fixtures; only add to public_interface.txt."""
 
-import importlib
-import inspect
-import runpy
+import copy
+import json
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import interface
 import pandas as pd
 import pytest
-from support import ROOT, TESTS, assert_same_numbers
+from support import ROOT, SECOND_RELEASE, TESTS, assert_same_numbers
 
 import simstudy
-from simstudy.cli.parser import _build
-from simstudy.study.compose import builtin_studies
-from simstudy.study.keys import keys_of, variants_of
+from simstudy.cli.parser import parse
 
-DOCS = runpy.run_path(str(ROOT / "docs/generate.py"))
-signature = DOCS["signature"]
-# Users get these back from calls, without importing them.
-RETURNED = {
-    "tabular.model": ["TableModel"],
-    "tabular.vines": ["VineModel"],
-    "weights.samplers": ["WeightModel"],
-    "weights.acceptability": ["Acceptability"],
-    "population.joint": ["JointFit"],
-    "population.records": ["RecordFit"],
-    "population.zones": ["ZoneFit"],
-    "nonnormal.model": ["TransformedNormal"],
-    "elicitation.fits": ["Fit", "Fits"],
-    "elicitation.experts": ["Experts"],
-    "elicitation.copula": ["ElicitedModel"],
-}
-
-
-def members(name, kind):
-    for member, value in DOCS["members"](kind):
-        yield f"{name}.{member}{signature(value) if callable(value) else ''}"
-
-
-def interface():
-    for package in map(importlib.import_module, DOCS["PACKAGES"]):
-        for name in package.__all__:
-            value, full = getattr(package, name), f"{package.__name__}.{name}"
-            is_called = callable(value) and not (
-                inspect.isclass(value) and issubclass(value, Exception | simstudy.Results)
-            )
-            yield full + (signature(value) if is_called else "")
-            yield from members(full, value) if inspect.isclass(value) else ()
-    for module, names in RETURNED.items():
-        for name in names:
-            yield from members(name, getattr(importlib.import_module(f"simstudy.simulators.{module}"), name))
-    for name, command in _build()[1].items():
-        yield f"command {name} {' '.join(sorted(command._option_string_actions))}"
-    for section in DOCS["SECTIONS"].values():
-        for variant in variants_of(section) or [None]:
-            title = f"{section.__name__} {variant or ''}".strip().lower()
-            yield f"keys of {title}: {' '.join(sorted(keys_of(section, variant)))}"
-    yield from (f"study {name}" for name in builtin_studies())
+RELEASED_INTERFACE = json.loads((SECOND_RELEASE / "interface.json").read_text())
 
 
 def test_the_public_interface_is_the_pinned_one():
-    assert list(interface()) == (TESTS / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+    assert interface.as_lines() == (TESTS / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_all_that_the_latest_release_offered_is_still_offered():
+    assert interface.breaks(RELEASED_INTERFACE, interface.as_mapping()) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "now", "said"),
+    [
+        ("simstudy.replay", "cell", None, "no longer takes cell"),
+        ("simstudy.replay", "cell", ["by name", "1"], "had the default 0"),
+        ("simstudy.replay", "extra", ["by name", "required"], "now requires extra"),
+        ("simstudy.load", "path", ["by name", "required"], "now takes it by name"),
+        ("command run", "--dry-run", None, "no longer takes --dry-run"),
+        ("keys of study", "seed", ["as a key", "2"], "had the default 1"),
+    ],
+)
+def test_a_break_of_the_interface_would_be_found(name, parameter, now, said):
+    broken = copy.deepcopy(RELEASED_INTERFACE)
+    broken[name][parameter] = now
+    broken[name] = {key: each for key, each in broken[name].items() if each}
+    [found] = interface.breaks(RELEASED_INTERFACE, broken)
+    assert said in found
+
+
+def test_the_version_rises_with_each_release_and_is_the_same_everywhere(capsys):
+    page = (ROOT / "docs/upgrading.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"(?m)^\| (\d+\.\d+\.\d+) \| `?(\w+)", page))
+    assert list(listed) == sorted(listed, key=lambda version: list(map(int, version.split("."))), reverse=True)
+    present, *released = listed
+    commits = {path.name.removeprefix("release_") for path in (TESTS / "fixtures").glob("release_*")}
+    assert present == simstudy.__version__ and {listed[version] for version in released} == commits
+    with pytest.raises(SystemExit):
+        parse(["--version"])
+    assert capsys.readouterr().out == f"simstudy {present}\n"
+    table = pd.DataFrame({"b": [0.4, 0.7]})
+    assert simstudy.analyse(table, estimate="b", overrides=["figures=[]"]).provenance["versions"]["simstudy"] == present
 
 
 @pytest.mark.parametrize("fixture", sorted((TESTS / "fixtures").glob("format_*")), ids=lambda path: path.name)
@@ -92,6 +87,7 @@ def test_the_wheel_holds_everything_and_runs_without_the_checkout():
     with zipfile.ZipFile(next(Path("dist").glob("*.whl"))) as wheel:
         assert {name.removeprefix("simstudy/") for name in wheel.namelist() if name.startswith("simstudy/")} == files
         wheel.extractall("installed")
+    assert Path(f"installed/simstudy-{simstudy.__version__}.dist-info").is_dir()
     program = "import simstudy; print(simstudy.__file__, simstudy.check('plsim_robustness'))"
     printed = subprocess.run(
         [sys.executable, "-c", program], cwd="installed", check=True, capture_output=True, text=True

@@ -4,20 +4,18 @@ import importlib
 import json
 import re
 import runpy
-import sqlite3
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import RELEASE, cli, numbers, release_project, released_rows
+from support import FIRST_RELEASE, cli, mlflow_runs, numbers, release_project, released_rows
 
 import simstudy
 
-LIBRARY = json.loads((RELEASE / "library.json").read_text())
-CASES = runpy.run_path(str(RELEASE / "cases.py"))
+LIBRARY = json.loads((FIRST_RELEASE / "library.json").read_text())
+CASES = runpy.run_path(str(FIRST_RELEASE / "cases.py"))
 SMALL_MCDA = ["mcda", "factors.N=20", "factors.r2=0.75", "replications=2", "draws=2", "figures=[]"]
 # Optimisers stop within their tolerance, at a point that follows the processor's rounding, and the chain's
 # directions have single precision.
@@ -47,11 +45,6 @@ def arguments(name):
     if name == "mcda":
         return SMALL_MCDA
     return [f"{name}.yaml" if Path(f"{name}.yaml").exists() else importlib.import_module("in_python").STUDIES[name]]
-
-
-def mlflow_runs():
-    with closing(sqlite3.connect("stored/mlflow.db")) as database:
-        return set(database.execute("SELECT run_uuid, status FROM runs"))
 
 
 @pytest.mark.parametrize("name", LIBRARY)
