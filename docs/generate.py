@@ -19,7 +19,7 @@ SECTIONS = {
     "`precision`": schema.Precision,
     "An entry of `performance`": schema.Analysis,
     "An entry of `figures`": schema.Figure,
-    "`backend`": schema.Backend,
+    "`backend`": schema.BackendSettings,
     "`tracking`": schema.Tracking,
 }
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.data.reader import read_table
 from simstudy.errors import InputError
-from simstudy.plan.arguments import check_call
+from simstudy.plan.plugins.signatures import check_call
 
 
 def read_with_options(path: str, reader: dict[str, Any] | None) -> pd.DataFrame:

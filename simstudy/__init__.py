@@ -1,9 +1,11 @@
 """Factorial simulation studies that are reproducible, resumable and fast."""
 
 import os
+import sys
 from typing import TYPE_CHECKING
 
-from simstudy._lazy import lazy_exports
+from simstudy.support.lazy_imports import lazy_exports
+from simstudy.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from simstudy import gof, simulators
@@ -11,12 +13,12 @@ if TYPE_CHECKING:
     from simstudy.analysis.claims import Claim
     from simstudy.analysis.results import Results, load
     from simstudy.batching import batched
-    from simstudy.checks import precheck
     from simstudy.data.reader import read_table
     from simstudy.errors import InputError, RunError
-    from simstudy.execution.conformance import check
-    from simstudy.execution.replaying import replay
+    from simstudy.execution.debugging.conformance import check
+    from simstudy.execution.debugging.replaying import replay
     from simstudy.solving import solve
+    from simstudy.support.checks import precheck
     from simstudy.sweep import run
 
 __version__ = "0.3.0"  # docs/upgrading.md lists the releases
@@ -44,10 +46,10 @@ __getattr__, __dir__ = lazy_exports(
         "analysis.claims": ["Claim"],
         "analysis.results": ["Results", "load"],
         "batching": ["batched"],
-        "checks": ["precheck"],
-        "execution.conformance": ["check"],
+        "support.checks": ["precheck"],
+        "execution.debugging.conformance": ["check"],
         "data.reader": ["read_table"],
-        "execution.replaying": ["replay"],
+        "execution.debugging.replaying": ["replay"],
         "errors": ["InputError", "RunError"],
         "analysing": ["analyse"],
         "solving": ["solve"],
@@ -55,6 +57,8 @@ __getattr__, __dir__ = lazy_exports(
     },
     subpackages=["gof", "simulators"],
 )
+
+sys.meta_path.append(MovedModules())
 
 # In a checkout, conf/ and experiments/ lie beside the package; in a wheel they lie inside it.
 if not os.path.isdir(os.path.join(__path__[0], "conf")):

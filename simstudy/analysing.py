@@ -13,11 +13,11 @@ from simstudy.analysis.imported import as_sweep
 from simstudy.analysis.results import Results
 from simstudy.data.reader import read_table
 from simstudy.errors import InputError
-from simstudy.plan import seeds
+from simstudy.plan.seeding import seeds
 from simstudy.report.folder import write_folder
 from simstudy.report.provenance import describe_analysis
 from simstudy.report.terminal import raise_problems, report_failures
-from simstudy.store.places import saving, study_folder
+from simstudy.store.folders import explaining_disk_errors, study_folder
 from simstudy.study.compose import compose_study
 from simstudy.study.keys import read
 from simstudy.study.schema import Study
@@ -109,7 +109,7 @@ def analyse(
     content = hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
     folder = study_folder(study) / f"analysis-{seeds.digest([content, list(frame), config])[:8]}"
     results = Results(frame, config, describe_analysis(name, content), folder)
-    with saving(folder):
+    with explaining_disk_errors(folder):
         problems = write_folder(results)
     report_failures(results)
     raise_problems(results, problems)

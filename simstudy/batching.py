@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from simstudy.checks import whole_number
 from simstudy.errors import InputError, brief
+from simstudy.support.checks import whole_number
 
 DEFAULT_BLOCK = 2000  # seeded numbers depend on it, so it never changes
 _MARK = "_simstudy_block"  # 0 stands for the default

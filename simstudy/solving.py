@@ -13,18 +13,19 @@ from simstudy import sweep
 from simstudy.analysis.names import SECONDS, parse
 from simstudy.analysis.results import Results
 from simstudy.analysis.search import LEAST_REPLICATIONS, Search, stage_sizes
-from simstudy.checks import is_number, one_of, real_number, whole_number
 from simstudy.errors import InputError, brief
-from simstudy.plan import seeds
-from simstudy.plan.planner import Plan, design_id
+from simstudy.plan.design import design_id
+from simstudy.plan.planner import Plan
+from simstudy.plan.seeding import seeds
 from simstudy.report.solutions import write_solutions
 from simstudy.report.terminal import report_failures
+from simstudy.store.folders import study_folder
 from simstudy.store.frame import level_column
-from simstudy.store.places import study_folder
 from simstudy.study.checking import check_study
 from simstudy.study.compose import Composed, StudySpec, compose_study
 from simstudy.study.grid import Cell, cell_text
 from simstudy.study.schema import Study
+from simstudy.support.checks import is_number, one_of, real_number, whole_number
 
 
 @dataclass

@@ -3,27 +3,27 @@
 import sys
 from pathlib import Path
 
-from simstudy._lazy import sparing_collection
 from simstudy.analysis import declared
 from simstudy.analysis.precision import size_rule
 from simstudy.analysis.results import Results
 from simstudy.console import say
-from simstudy.execution.backends import Workers, check_backend
+from simstudy.execution.backends.table import BackendOnDemand, check_backend
 from simstudy.execution.runner import compute
 from simstudy.execution.schedule import Schedule
 from simstudy.execution.spot_check import spot_check
-from simstudy.plan.modules import is_local
+from simstudy.plan.fingerprints.modules import is_local
 from simstudy.plan.planner import Plan, make_plan
 from simstudy.report.folder import write_folder
 from simstudy.report.ledger import files_read
 from simstudy.report.provenance import describe_run, describe_sweep, rows_identity
 from simstudy.report.terminal import raise_problems, report_failures, stop_if_all_failed
+from simstudy.store.folders import claimed_folder, study_folder
 from simstudy.store.frame import build_frame, measure_seconds
 from simstudy.store.inventory import Inventory
-from simstudy.store.places import claimed_folder, study_folder
 from simstudy.store.shards import Store
 from simstudy.study.checking import check_study
 from simstudy.study.compose import Composed, StudySpec, compose_study
+from simstudy.support.lazy_imports import without_garbage_collection
 from simstudy.tracking.following import Follower, follow
 
 
@@ -99,12 +99,12 @@ def run_rows(plan: Plan) -> Results:
 
 
 def _compute(plan: Plan, store: Store, folder: Path, tracking: Follower) -> tuple[Results, str]:
-    with sparing_collection():
+    with without_garbage_collection():
         inventory = Inventory(plan, store, may_write=True)
-    with Workers(plan) as workers:
-        spot_check(inventory, workers)
+    with BackendOnDemand(plan) as backend:
+        spot_check(inventory, backend)
         schedule = Schedule(inventory, size_rule(plan.study))
-        compute(schedule, workers, describe_run(inventory), on_tick=tracking.keep_up)
+        compute(schedule, backend, describe_run(inventory), on_tick=tracking.keep_up)
     provenance = describe_sweep(inventory, schedule.replications)
     frame = build_frame(plan, inventory.rows, schedule.replications)
     results = Results(frame, plan.study.shareable_config(), provenance, folder)

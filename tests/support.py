@@ -22,7 +22,7 @@ import psutil
 
 import simstudy
 from simstudy.cli import main
-from simstudy.store.columns import chunks_of
+from simstudy.store.shard_layout import chunks_of
 from simstudy.store.shards import Store
 
 TESTS = Path(__file__).parent

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, precheck, real_number
 from simstudy.simulators.elicitation.copula import ElicitedModel
 from simstudy.simulators.elicitation.experts import fit_judgements
 from simstudy.simulators.elicitation.fits import Fits
+from simstudy.support.checks import Array, precheck, real_number
 
 PROBABILITIES = [0.25, 0.5, 0.75]
 QUARTILES = np.array([[0.12, 0.15, 0.2], [0.15, 0.2, 0.25], [0.2, 0.25, 0.35]])

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy import Results
-from simstudy.checks import Array
 from simstudy.plots import style
 from simstudy.plots.distributions import draw_boxes
 from simstudy.simulators.weights import WeightRegion, WeightSampler
+from simstudy.support.checks import Array
 
 from ..common import rows_at, titled
 from .claims import failing

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from simstudy.checks import Array, precheck
 from simstudy.gof.runs import RunsResult, friedman_rafsky
 from simstudy.simulators.weights.region import WeightRegion
+from simstudy.support.checks import Array, precheck
 
 from .sources import check_criteria
 

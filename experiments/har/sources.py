@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from simstudy.checks import Array, precheck, real_number, whole_number
 from simstudy.gof.convergence import standardized_error
 from simstudy.gof.runs import RunsResult, friedman_rafsky
 from simstudy.simulators.weights.baselines import ordinal
 from simstudy.simulators.weights.region import WeightRegion
 from simstudy.simulators.weights.samplers import WeightModel
+from simstudy.support.checks import Array, precheck, real_number, whole_number
 
 CRITICAL_Z = -1.64
 

@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from simstudy.checks import Array, precheck, real_number, whole_number
 from simstudy.gof.dependence import kendall, pearson, relative_entropy, spearman, total_variation
 from simstudy.gof.information import mic
 from simstudy.simulators.population.joint import JointFit, fit_joint
+from simstudy.support.checks import Array, precheck, real_number, whole_number
 
 Joint = Literal["normal", "bimodal", "tail_dependent", "u_shape", "circle"]
 Operator = Literal["skew_ll", "skew_rr", "skew_lr", "skew_rl", "uniform", "fat_tail", "thin_tail", "perturb"]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from simstudy.checks import one_of, precheck
 from simstudy.data.reader import TableNote
 from simstudy.errors import InputError
+from simstudy.support.checks import one_of, precheck
 
 from ..reading import read_with_options
 from .cases import Case

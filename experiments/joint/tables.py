@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy import Results
-from simstudy.execution.calls import Call
+from simstudy.execution.worker.calls import Call
 from simstudy.gof.dependence import pearson
 from simstudy.simulators.population import fit_joint
 from simstudy.study.interpolate import Interpolator

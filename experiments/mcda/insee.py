@@ -12,8 +12,8 @@ from simstudy.data.cells import Options
 from simstudy.data.numbers import is_missing_word
 from simstudy.data.workbooks import sheet_cells
 from simstudy.errors import InputError
-from simstudy.files import read_bytes
-from simstudy.limits import TABLE_BYTES
+from simstudy.support.files import read_bytes
+from simstudy.support.limits import TABLE_BYTES
 
 # For each sheet, our name and a part of the heading above the criterion's latest year.
 _CRITERIA = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from simstudy.checks import Array, one_of, precheck, real_number, whole_number
 from simstudy.gof.energy import EnergyResult, energy_test
+from simstudy.support.checks import Array, one_of, precheck, real_number, whole_number
 
 _CUT = special.ndtr(-3.0)
 # Quantile functions. All give positive values, so that logarithms exist.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import is_number, one_of, precheck, whole_number
 from simstudy.data.bundled import BUNDLED, load_table
 from simstudy.data.labels import label_columns
 from simstudy.data.reader import TableNote
 from simstudy.errors import InputError, listing, unknown
+from simstudy.support.checks import is_number, one_of, precheck, whole_number
 
 from ..reading import read_with_options
 from . import insee

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy import Results
-from simstudy.plan.plugins import arguments_of
+from simstudy.plan.plugins.targets import arguments_of
 from simstudy.simulators.tabular import PCA, DVine
 from simstudy.simulators.tabular.vines import VineModel
 from simstudy.study.interpolate import Interpolator

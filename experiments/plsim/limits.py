@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import integrate, stats
 
 from simstudy import Claim, Results
-from simstudy.checks import Array
-from simstudy.execution.calls import Call
+from simstudy.execution.worker.calls import Call
+from simstudy.support.checks import Array
 
 from .robustness import target
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from simstudy.checks import Array, precheck
 from simstudy.simulators.nonnormal.target import Moments, check_shape
+from simstudy.support.checks import Array, precheck
 
 
 @precheck(lambda skewness, kurtosis: check_shape(skewness, kurtosis))

@@ -8,9 +8,9 @@ from simstudy.analysis.functions import check_function
 from simstudy.analysis.names import SECONDS, Statistic, check_measure, known_roles, parse, split_alpha
 from simstudy.analysis.roles import VALUE_ROLES, declared_in_cells
 from simstudy.analysis.statistics import Statistics
-from simstudy.checks import one_of
 from simstudy.errors import InputError
 from simstudy.study.schema import Figure, Study
+from simstudy.support.checks import one_of
 
 _REQUIRED = {"line": ["y", "x"], "heatmap": ["y", "x", "by"], "effects": [], "zip": [], "scatter": []}
 _ON_RAW_VALUES = ("box", "ecdf", "qq", "scatter")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.analysis.estimates import is_p_value
 from simstudy.analysis.table import Table
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 WITHIN, HIGHER = "within cells", "higher interactions"
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 Z95 = 1.959963984540054
 

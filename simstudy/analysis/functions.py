@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
-from simstudy.plan import flags, plugins
-from simstudy.plan.arguments import check_call
+from simstudy.plan.plugins import flags, targets
+from simstudy.plan.plugins.signatures import check_call
 from simstudy.study.keys import Plugin
 from simstudy.study.schema import Study
 
 
 def prepared(entry: Plugin, folder: Path | None = None) -> tuple[str, Callable[..., Any], dict[str, Any]]:
-    function, arguments = plugins.locate(entry["_target_"], folder), plugins.arguments_of(entry)
-    name = str(arguments.pop("name", plugins.short_name(entry["_target_"])))
+    function, arguments = targets.locate(entry["_target_"], folder), targets.arguments_of(entry)
+    name = str(arguments.pop("name", targets.short_name(entry["_target_"])))
     return name, function, flags.guarded(function, arguments)
 
 
@@ -27,7 +27,7 @@ def check_function(study: Study, section: str, entry: Plugin, provided: Sequence
 def call_on_results(entry: Plugin, results: object) -> tuple[str, Any]:
     """The entry's name and what its function returns. It receives `results` if its signature names it."""
     name, function, written = prepared(entry)
-    arguments = plugins.materialise(written, {})
-    if "results" in (plugins.parameters(function) or ()):
+    arguments = targets.materialise(written, {})
+    if "results" in (targets.parameters(function) or ()):
         arguments["results"] = results
     return name, function(**arguments)

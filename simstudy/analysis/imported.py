@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import is_number, one_of, real_number
 from simstudy.errors import InputError, brief, listing
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS
 from simstudy.study.checking import ROW_COLUMNS, TAKEN_BY_COLUMNS
 from simstudy.study.grid import cell_text, level_text
 from simstudy.study.schema import NO_SIMULATOR
+from simstudy.support.checks import is_number, one_of, real_number
 
 _ONLY_METHOD = "estimates"
 

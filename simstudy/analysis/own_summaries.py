@@ -12,10 +12,10 @@ from simstudy.analysis.functions import prepared
 from simstudy.analysis.roles import VALUE_ROLES
 from simstudy.analysis.screening import Part
 from simstudy.analysis.statistics import Statistics
-from simstudy.checks import Array, is_number
 from simstudy.data.writer import write_table
 from simstudy.errors import InputError
-from simstudy.plan import plugins
+from simstudy.plan.plugins import targets
+from simstudy.support.checks import Array, is_number
 
 RESAMPLES = 200
 PROVIDED = (*VALUE_ROLES, "truth")
@@ -28,8 +28,8 @@ def compute(statistics: Statistics) -> Summaries:
     found, table = {}, statistics.table
     for name, entry in statistics.study.summaries.items():
         _, function, written = prepared(entry)
-        arguments = plugins.materialise(written, {})
-        wants = [role for role in PROVIDED if role in (plugins.parameters(function) or ()) and role not in arguments]
+        arguments = targets.materialise(written, {})
+        wants = [role for role in PROVIDED if role in (targets.parameters(function) or ()) and role not in arguments]
         for part in (part for part in statistics.parts if statistics.roles(part) >= set(wants)):
             rows = np.full((len(table.levels), RESAMPLES + 2), np.nan)
             for unit in np.flatnonzero(statistics.applies[part]):

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from simstudy.analysis.estimates import Cells, each_cell, mean, median, norms, quantiles, rate, root, variance
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 WILD_ESTIMATE, WILD_SE = 10, 100  # robust standard deviations from the cell's median
 
@@ -106,7 +106,7 @@ def _rejects(data: Data, under_null: bool | None = None) -> Cells:
 
 
 @dataclass(frozen=True)
-class Measure:
+class PerformanceMeasure:
     compute: Callable[[Data], Cells]
     needs: list[str]  # each a set of roles from which it can be computed
     is_usual: bool = True
@@ -119,31 +119,31 @@ class Measure:
 _INTERVAL = ["lower upper", "estimate se"]
 _TEST = ["p_value", *_INTERVAL]
 MEASURES = {
-    "bias": Measure(lambda d: mean(d.error), ["estimate truth"]),
-    "relative_bias": Measure(
+    "bias": PerformanceMeasure(lambda d: mean(d.error), ["estimate truth"]),
+    "relative_bias": PerformanceMeasure(
         lambda d: mean(d.error / np.where(d["truth"] == 0, np.nan, d["truth"])), ["estimate truth"]
     ),
-    "median_bias": Measure(lambda d: median(d.error), ["estimate truth"]),
-    "empirical_se": Measure(_empirical_se, ["estimate"], is_root=True),
-    "relative_precision": Measure(_relative_precision, ["estimate versus"]),
-    "model_se": Measure(lambda d: root(mean(d["se"] ** 2)), ["se"], is_root=True),
-    "relative_se_error": Measure(_relative_se_error, ["estimate se"]),
-    "mse": Measure(lambda d: mean(d.error**2), ["estimate truth"]),
-    "rmse": Measure(lambda d: root(mean(d.error**2)), ["estimate truth"], is_root=True),
-    "coverage": Measure(lambda d: _covers(d, d["truth"]), [f"{each} truth" for each in _INTERVAL]),
-    "bias_eliminated_coverage": Measure(
+    "median_bias": PerformanceMeasure(lambda d: median(d.error), ["estimate truth"]),
+    "empirical_se": PerformanceMeasure(_empirical_se, ["estimate"], is_root=True),
+    "relative_precision": PerformanceMeasure(_relative_precision, ["estimate versus"]),
+    "model_se": PerformanceMeasure(lambda d: root(mean(d["se"] ** 2)), ["se"], is_root=True),
+    "relative_se_error": PerformanceMeasure(_relative_se_error, ["estimate se"]),
+    "mse": PerformanceMeasure(lambda d: mean(d.error**2), ["estimate truth"]),
+    "rmse": PerformanceMeasure(lambda d: root(mean(d.error**2)), ["estimate truth"], is_root=True),
+    "coverage": PerformanceMeasure(lambda d: _covers(d, d["truth"]), [f"{each} truth" for each in _INTERVAL]),
+    "bias_eliminated_coverage": PerformanceMeasure(
         lambda d: _covers(d, _unbiased_target(d)), ["estimate lower upper", "estimate se"]
     ),
-    "interval_width": Measure(lambda d: mean(d.interval[1] - d.interval[0]), _INTERVAL),
-    "rejection_rate": Measure(_rejects, _TEST),
-    "type_i_error": Measure(lambda d: _rejects(d, True), [f"{each} truth" for each in _TEST]),
-    "power": Measure(lambda d: _rejects(d, False), [f"{each} truth" for each in _TEST]),
-    "failure_rate": Measure(lambda d: rate(d["failed"]), [""], is_usual=False),
-    "wild_rate": Measure(lambda d: rate(d["wild"]), ["estimate"], is_usual=False),
-    "mean_estimate": Measure(lambda d: mean(d["estimate"]), ["estimate"], is_usual=False),
-    "median_estimate": Measure(lambda d: median(d["estimate"]), ["estimate"], is_usual=False),
-    "mean_variance": Measure(lambda d: mean(d["se"] ** 2), ["se"], is_usual=False),
-    "median_variance": Measure(lambda d: median(d["se"] ** 2), ["se"], is_usual=False),
+    "interval_width": PerformanceMeasure(lambda d: mean(d.interval[1] - d.interval[0]), _INTERVAL),
+    "rejection_rate": PerformanceMeasure(_rejects, _TEST),
+    "type_i_error": PerformanceMeasure(lambda d: _rejects(d, True), [f"{each} truth" for each in _TEST]),
+    "power": PerformanceMeasure(lambda d: _rejects(d, False), [f"{each} truth" for each in _TEST]),
+    "failure_rate": PerformanceMeasure(lambda d: rate(d["failed"]), [""], is_usual=False),
+    "wild_rate": PerformanceMeasure(lambda d: rate(d["wild"]), ["estimate"], is_usual=False),
+    "mean_estimate": PerformanceMeasure(lambda d: mean(d["estimate"]), ["estimate"], is_usual=False),
+    "median_estimate": PerformanceMeasure(lambda d: median(d["estimate"]), ["estimate"], is_usual=False),
+    "mean_variance": PerformanceMeasure(lambda d: mean(d["se"] ** 2), ["se"], is_usual=False),
+    "median_variance": PerformanceMeasure(lambda d: median(d["se"] ** 2), ["se"], is_usual=False),
 }
 TESTS = ("rejection_rate", "type_i_error", "power")
 # Power under the null and the relative bias about zero do not exist; they have not failed.

@@ -12,12 +12,12 @@ import numpy as np
 from simstudy.analysis.estimates import Estimate
 from simstudy.analysis.statistics import Statistics
 from simstudy.analysis.table import Table
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.execution.schedule import SizeRule
 from simstudy.plan.planner import Unit
 from simstudy.store.rows import UnitRows
 from simstudy.study.schema import Precision, Study
+from simstudy.support.checks import Array
 
 
 def size_rule(study: Study) -> SizeRule | None:

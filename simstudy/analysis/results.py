@@ -18,13 +18,13 @@ from simstudy.analysis.estimates import Cells, Estimate
 from simstudy.analysis.names import SECONDS, Statistic
 from simstudy.analysis.statistics import Statistics
 from simstudy.analysis.table import Block, Table, select
-from simstudy.checks import Array, one_of
 from simstudy.errors import InputError, listing
 from simstudy.store.shards import check_format
 from simstudy.study import yaml_file
 from simstudy.study.grid import Cell, cell_text
 from simstudy.study.keys import read
 from simstudy.study.schema import Study
+from simstudy.support.checks import Array, one_of
 
 LATEST, SECONDS_FILE = "latest", "seconds.csv"
 

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simstudy.analysis.table import Table
-from simstudy.checks import Array, is_number, real_number
 from simstudy.errors import InputError, listing, unknown
 from simstudy.study.grid import matcher
 from simstudy.study.interpolate import for_each_cell
 from simstudy.study.schema import Analysis, Study
+from simstudy.support.checks import Array, is_number, real_number
 
 VALUE_ROLES = ("estimate", "se", "df", "lower", "upper", "p_value")
 _SPELLINGS = {"p_value": ("p_value", "pvalue")}  # the second is SciPy's

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.analysis import performance
 from simstudy.analysis.roles import VALUE_ROLES, Assignment
 from simstudy.analysis.table import Table
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 
 class Part(NamedTuple):

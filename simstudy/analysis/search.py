@@ -12,7 +12,7 @@ import numpy as np
 
 from simstudy.analysis.estimates import Z95, Estimate
 from simstudy.analysis.statistics import added
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 Points = dict[float, tuple[Estimate, Array]]  # by level, the statistic and its replications' influences
 LEAST_REPLICATIONS = 1000

@@ -14,8 +14,8 @@ from simstudy.analysis.names import SECONDS, Statistic, parse
 from simstudy.analysis.performance import MEASURES, Data
 from simstudy.analysis.screening import Part, Screening, without
 from simstudy.analysis.table import Block, Table
-from simstudy.checks import Array
 from simstudy.study.grid import level_text
+from simstudy.support.checks import Array
 
 _NOTHING = Estimate(math.nan, math.nan, 0)
 quietly = np.errstate(all="ignore")  # a cell without values gives NaN

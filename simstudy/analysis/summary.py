@@ -14,7 +14,7 @@ from simstudy.analysis.estimates import Cells, is_p_value
 from simstudy.analysis.names import Statistic, split_alpha
 from simstudy.analysis.screening import Part
 from simstudy.analysis.statistics import Statistics, quietly
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _COMPARED = ("bias", "empirical_se", "mse", "rmse", "coverage", "interval_width", *performance.TESTS)

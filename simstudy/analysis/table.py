@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS, UnitRows
 from simstudy.study.checking import ROW_COLUMNS
 from simstudy.study.grid import Cell, matcher
 from simstudy.study.schema import Study
+from simstudy.support.checks import Array
 
 _SLAB_ROWS = 200_000  # so that temporary arrays stay in the cache
 

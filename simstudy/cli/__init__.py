@@ -10,10 +10,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from simstudy._lazy import sparing_collection
 from simstudy.cli.parser import parse
 from simstudy.console import say
 from simstudy.errors import InputError, RunError
+from simstudy.support.lazy_imports import without_garbage_collection
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,11 +28,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         with contextlib.ExitStack() as stack:
-            with sparing_collection():
+            with without_garbage_collection():
                 if options.module == "run" and not (options.cfg or options.dry_run):
-                    from simstudy.execution.spare import warming
+                    from simstudy.execution.backends import prestart
 
-                    stack.enter_context(warming())
+                    stack.enter_context(prestart.one_worker())
                 command = importlib.import_module(f"simstudy.cli.{options.module}")
             return int(command.main(options) or 0)
     except (InputError, RunError) as error:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from simstudy.console import show
-from simstudy.execution.conformance import check
+from simstudy.execution.debugging.conformance import check
 
 
 def main(options: Namespace) -> int:

@@ -9,7 +9,7 @@ from simstudy.cli.finding import finished_sweep, folder_named, none_finished
 from simstudy.cli.run import near
 from simstudy.console import say, show
 from simstudy.errors import InputError
-from simstudy.plan.bundle import Bundle
+from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.report.folder import FolderWriter
 from simstudy.report.terminal import raise_problems
 from simstudy.store.locks import sweep_lock

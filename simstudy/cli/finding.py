@@ -5,8 +5,8 @@ from pathlib import Path
 from simstudy.analysis.results import LATEST, Results, load
 from simstudy.cli.run import near
 from simstudy.errors import InputError
-from simstudy.plan.planner import design_id, design_of
-from simstudy.store.places import study_folder
+from simstudy.plan.design import design_id, design_of
+from simstudy.store.folders import study_folder
 from simstudy.study import yaml_file
 from simstudy.study.compose import builtin_studies
 from simstudy.study.schema import Study

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from simstudy.console import show
 from simstudy.errors import InputError
-from simstudy.files import write_text
+from simstudy.support.files import write_text
 
 
 def main(options: Namespace) -> None:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from simstudy.console import say, show_table
-from simstudy.execution.replaying import replay
+from simstudy.execution.debugging.replaying import replay
 from simstudy.store.rows import TIMINGS
 
 

@@ -9,7 +9,6 @@ from simstudy import sweep
 from simstudy.cli.run import near, verdict_counts
 from simstudy.console import duration, show
 from simstudy.errors import InputError
-from simstudy.files import check_writable, write_text
 from simstudy.plan.planner import Plan
 from simstudy.report import publication
 from simstudy.report.papers import TITLE, pages
@@ -17,6 +16,7 @@ from simstudy.report.terminal import raise_problems
 from simstudy.study import yaml_file
 from simstudy.study.compose import compose_study
 from simstudy.study.groups import CONF
+from simstudy.support.files import check_writable, write_text
 
 
 def main(options: Namespace) -> None:

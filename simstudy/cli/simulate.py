@@ -8,18 +8,18 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, one_of, whole_number
 from simstudy.cli.reading import read_file
 from simstudy.console import progress, say, show, show_table
 from simstudy.data.labels import label_columns
 from simstudy.data.writer import DATA_FORMATS, write_table
 from simstudy.errors import InputError, listing
-from simstudy.files import check_writable, write_bytes
-from simstudy.limits import TABLE_CELLS
 from simstudy.plots import style
 from simstudy.plots.figures import as_files
 from simstudy.simulators.tabular.margins import is_coarse
 from simstudy.simulators.tabular.selection import CANDIDATES, FOLDS, held_out_scores
+from simstudy.support.checks import Array, one_of, whole_number
+from simstudy.support.files import check_writable, write_bytes
+from simstudy.support.limits import TABLE_CELLS
 
 _SHEET_ROWS = 2**20 - 1
 _FEW_VALUES, _MOST_PLOTTED, _MOST_FOR_VINES = 10, 10, 30

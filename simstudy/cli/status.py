@@ -5,8 +5,8 @@ from argparse import Namespace
 from simstudy import sweep
 from simstudy.console import say, show
 from simstudy.store.causes import causes
+from simstudy.store.folders import study_folder
 from simstudy.store.inventory import Inventory, count_rows
-from simstudy.store.places import study_folder
 from simstudy.store.shards import Store
 from simstudy.study.compose import compose_study
 
@@ -19,7 +19,7 @@ def take_inventory(options: Namespace) -> Inventory:
 def main(options: Namespace) -> None:
     inventory = take_inventory(options)
     units = list(inventory.distinct_rows())
-    stored, failed = sum(rows.stored() for rows in units), sum(len(rows.errors()) for rows in units)
+    stored, failed = sum(rows.count_complete() for rows in units), sum(len(rows.errors()) for rows in units)
     show(f"Store:   {inventory.store.folder}")
     show(f"Current: {stored:,} rows, {failed:,} of them failed")
     show(f"Stale:   {count_rows(inventory.stale):,} rows" + "; `simstudy prune` deletes them" * bool(inventory.stale))

@@ -4,13 +4,13 @@ import os
 from argparse import Namespace
 
 from simstudy.analysis.results import load
-from simstudy.checks import one_of
 from simstudy.cli.finding import finished_sweep, folder_named, none_finished
 from simstudy.cli.run import near
 from simstudy.console import say, show
 from simstudy.store.locks import sweep_lock
 from simstudy.study.checking import check_study
 from simstudy.study.compose import compose_study
+from simstudy.support.checks import one_of
 from simstudy.tracking.following import track
 
 

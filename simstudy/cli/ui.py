@@ -10,17 +10,17 @@ from argparse import Namespace
 from pathlib import Path
 
 from simstudy.analysis.results import load
-from simstudy.checks import one_of, whole_number
 from simstudy.cli.finding import finished_sweep, folder_named
 from simstudy.cli.run import near
 from simstudy.console import say, show
 from simstudy.errors import InputError, RunError
+from simstudy.store.folders import folder_of, study_folder
 from simstudy.store.locks import is_running, sweep_lock
-from simstudy.store.places import folder_of, study_folder
 from simstudy.study.checking import check_study
 from simstudy.study.compose import compose_study
 from simstudy.study.keys import defaults_of
 from simstudy.study.schema import Study
+from simstudy.support.checks import one_of, whole_number
 from simstudy.tracking import location, receipts, view
 from simstudy.tracking.following import is_logged, track
 from simstudy.tracking.server import free_port, serving

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.checks import one_of
 from simstudy.data.reader import read_table
+from simstudy.support.checks import one_of
 
 BUNDLED = {
     "attitude": "Chatterjee & Price (1977), as in R's datasets",

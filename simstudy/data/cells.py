@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from simstudy import limits
 from simstudy.errors import InputError, brief
+from simstudy.support import limits
 
 _AROUND = 1000  # rows that may yet turn out to be titles and notes
 

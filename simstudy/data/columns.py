@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.checks import Array
 from simstudy.data.cells import trimmed
+from simstudy.support.checks import Array
 
 _SWAPPED = bytes.maketrans(b".,", b",.")
 _IS_DIGIT = np.isin(np.arange(256), list(b"0123456789"))

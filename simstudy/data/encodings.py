@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import IO
 
 from simstudy.errors import InputError
-from simstudy.files import marked_encoding
+from simstudy.support.files import marked_encoding
 
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _BLOCK = 1 << 20

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.data.cells import Row
 from simstudy.data.headers import count_numbers, is_word, numeric_positions
+from simstudy.support.checks import Array
 
 _TOTAL = "(grand )?totals?|gesamt"
 _STATISTICS: dict[str, Callable[[Array], Any]] = {

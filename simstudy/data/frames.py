@@ -8,13 +8,13 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, one_of
 from simstudy.data.cells import Cells, Options
 from simstudy.data.columns import Column, TextWanted
 from simstudy.data.footers import MOST_SUMMARIES, summaries
 from simstudy.data.layout import find_columns
 from simstudy.data.numbers import SHEET_ERROR, NumberColumn
 from simstudy.errors import InputError, listing
+from simstudy.support.checks import Array, one_of
 
 
 def as_frame(cells: Cells, options: Options, as_written: set[int], notes: list[str]) -> pd.DataFrame:

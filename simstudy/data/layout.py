@@ -7,12 +7,12 @@ from itertools import chain, dropwhile, pairwise
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.data.cells import Block, Cells, Options, Row
 from simstudy.data.columns import Column
 from simstudy.data.footers import table_length
 from simstudy.data.headers import count_numbers, find_names
 from simstudy.errors import InputError, listing
+from simstudy.support.checks import Array
 
 
 def find_columns(

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.data.cells import Options
 from simstudy.data.columns import Column, TextWanted
 from simstudy.errors import InputError, brief
+from simstudy.support.checks import Array
 
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "nd", "n.d.", "n.d", "n/d", "nc", "n.c.", "null", "none", "missing"}

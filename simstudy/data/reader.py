@@ -11,8 +11,6 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from simstudy import limits
-from simstudy.checks import one_of, whole_number
 from simstudy.data import formats, statistical, typed
 from simstudy.data.cells import Cells, Options, check_size
 from simstudy.data.columns import TextWanted
@@ -21,7 +19,9 @@ from simstudy.data.encodings import as_utf8
 from simstudy.data.frames import as_frame
 from simstudy.data.r_files import read_r
 from simstudy.errors import InputError
-from simstudy.files import open_bytes
+from simstudy.support import limits
+from simstudy.support.checks import one_of, whole_number
+from simstudy.support.files import open_bytes
 
 
 class TableNote(UserWarning):

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy import limits
 from simstudy.data.cells import Options, check_size, check_unpacked
 from simstudy.data.frames import whole_if_possible
 from simstudy.errors import InputError, listing
+from simstudy.support import limits
 
 READERS = {"SPSS": "sav", "SPSS portable": "por", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
 

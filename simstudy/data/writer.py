@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import one_of
 from simstudy.data.latex import latex_text
 from simstudy.errors import InputError
-from simstudy.files import atomic, write_text
+from simstudy.support.checks import one_of
+from simstudy.support.files import atomic, write_text
 
 DATA_FORMATS = (".csv", ".tsv", ".xlsx", ".parquet")
 

@@ -1,5 +1,6 @@
-"""Which replications are missing, and how they are dealt into batches. No number depends on this."""
+"""Which replications are missing, and how they are dealt into batches. No number depends on how they are dealt."""
 
+import math
 import random
 import threading
 from collections import Counter, defaultdict, deque
@@ -9,173 +10,213 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simstudy.checks import Array
-from simstudy.execution.work import BATCH_SECONDS, Outcome, Work
+from simstudy.execution.worker.work import BATCH_SECONDS, Outcome, Work
 from simstudy.plan.planner import Unit
 from simstudy.plan.recipe import Measure
 from simstudy.store.inventory import Inventory
-from simstudy.store.rows import UnitRows, has_values
+from simstudy.store.rows import Chunk, UnitRows, has_values
+from simstudy.support.checks import Array
 
-# Given a unit and its rows so far, how many replications to plan for, and whether it is precise enough by now.
+# Given a unit and its rows so far: how many replications to plan for, and whether it is precise enough by now.
 SizeRule: TypeAlias = Callable[[Unit, UnitRows], tuple[int, bool]]
-_TRUSTED = 100  # replications, below which a variance is not believed
-_PILOT_CELLS, _PILOT_STEPS, _MOST_STEPS = 50, 20, 200_000
+
+_TRUSTED_REPLICATIONS = 100  # a variance from fewer is not believed
+_PILOT_CELLS, _PILOT_STEPS = 50, 20  # the pilot is the first few replications, from all over the grid
+_MOST_STEPS = 200_000  # in one batch
 
 
 class Schedule:
-    """Tracks each cell through its rounds. Without a size rule there is a single round."""
+    """Takes each cell through its rounds. A round asks for the replications up to some number.
+
+    There is one round, unless a size rule asks for more until the cell is precise enough.
+
+    Attributes:
+        cells: the units of each cell.
+        replications: how many have been asked of each cell so far.
+        finished: the numbers of the cells that are done, in the order in which they ended.
+        total_steps, total_rows: what this run has to compute, as far as that is known yet.
+        done_steps, done_rows: what it has computed.
+        any_success: whether any row, stored or new, has a value.
+    """
 
     def __init__(self, inventory: Inventory, size_rule: SizeRule | None = None) -> None:
-        self.inventory, self.study, self.rows, self._size_rule = (
-            inventory,
-            inventory.plan.study,
-            inventory.rows,
-            size_rule,
-        )
+        self.inventory, self.study, self.rows = inventory, inventory.plan.study, inventory.rows
         self.cells = inventory.plan.by_cell()
-        self.replications = [0] * len(self.cells)  # asked of each cell so far
-        self.finished: list[int] = []  # cells, in the order in which they ended
-        self.total = self.done = 0  # steps of this run
-        self.total_rows = self.done_rows = 0
-        self.any_success = any(has_values(unit.values) for unit in self.rows.values())
-        self._settled: set[int] = set()  # cells that end once they are precise enough
+        self.replications = [0] * len(self.cells)
+        self.finished: list[int] = []
+        self.total_steps = self.done_steps = self.total_rows = self.done_rows = 0
+        self.any_success = any(has_values(rows.values) for rows in self.rows.values())
+        self._size_rule = size_rule
+        self._settled: set[int] = set()  # cells that end as soon as they are precise enough
         self._queue: deque[Work] = deque()
-        self._asked: Counter[str] = Counter()  # replications, by key
-        self._pending: Counter[str] = Counter()
-        self._waiting: defaultdict[str, list[int]] = defaultdict(list)
-        self._pace: dict[int, float] = {}
+        self._queued_steps = 0
+        # Cells that differ in nothing that a measure reads share its key, so these three go by key.
+        self._asked: Counter[str] = Counter()  # replications asked for
+        self._pending: Counter[str] = Counter()  # replications that have not come back
+        self._waiting_cells: defaultdict[str, list[int]] = defaultdict(list)
+        self._pace: dict[int, float] = {}  # seconds for a step, by cell
         self._latest_pace = BATCH_SECONDS
-        self._queued = 0
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # `next_batch` is called on the thread that feeds the backend
         # Mixing cheap and dear cells makes the time left a fair estimate.
         for cell in random.Random(0).sample(range(len(self.cells)), len(self.cells)):
             self._advance(cell)
-        self._pilot = self._put_pilot_first()
+        self._awaited_pilot = self._put_pilot_first()
 
     @property
-    def complete(self) -> bool:
-        return self.done == self.total
+    def is_complete(self) -> bool:
+        return self.done_steps == self.total_steps
 
     @property
-    def hopeless(self) -> bool:
-        """Whether the pilot, a few replications from all over the grid, gave no value at all."""
-        return self.total > 0 and not self._pilot and not self.any_success
+    def is_hopeless(self) -> bool:
+        """Whether the whole pilot has come back without a single value."""
+        return self.total_steps > 0 and not self._awaited_pilot and not self.any_success
 
     def queued(self) -> list[Work]:
         return list(self._queue)
 
-    def _advance(self, cell: int) -> None:
-        keys = [measure.key for unit in self.cells[cell] for measure in unit.recipe.measures]
-        while not (busy := [key for key in keys if self._pending[key]]):
-            if (size := self._next_size(cell)) == self.replications[cell]:
-                self.finished.append(cell)
-                return
-            self._ask_round(cell, size)
-        self._waiting[busy[0]].append(cell)
-
-    def _next_size(self, cell: int) -> int:
-        count, rule, study = self.replications[cell], self._size_rule, self.study
-        if not count or not rule or count == study.most_replications:
-            return count or study.replications
-        found = [rule(unit, UnitRows(unit.recipe, self.rows, count)) for unit in self.cells[cell]]
-        if cell in self._settled and all(is_met for _, is_met in found):
-            return count
-        needed = max(each for each, _ in found)
-        size, is_settled = next_size(count, needed, study.replications, study.most_replications)
-        self._settled |= {cell} if is_settled else set()
-        return size
-
-    def _ask_round(self, cell: int, stop: int) -> None:
-        start, self.replications[cell] = self.replications[cell], stop
-        draws = self.study.draws
-        # Each key once, with the first unit that has it.
-        owners: dict[str, tuple[int, Measure]] = {}
-        for i, unit in enumerate(self.cells[cell]):
-            for measure in unit.recipe.measures:
-                owners.setdefault(measure.key, (i, measure))
-        if all(self.rows[key].has_all(start, stop) for key in owners):
-            return
-        missing = np.array([self.rows[key].first_missing(start, stop) for key in owners])
-        for key, first_draws in zip(owners, missing, strict=True):
-            first_draws[: max(self._asked[key] - start, 0)] = draws  # another cell shares this key
-            self._asked[key] = max(self._asked[key], stop)
-            self._pending[key] += int(np.count_nonzero(first_draws < draws))
-        for first, last in _runs(missing) if missing.min() < draws else ():
-            wanted: defaultdict[int, list[Measure]] = defaultdict(list)
-            for (i, measure), first_draw in zip(owners.values(), missing[:, first].tolist(), strict=True):
-                if first_draw < draws:
-                    wanted[i].append(replace(measure, first_draw=first_draw) if first_draw else measure)
-            if wanted:
-                recipes = (replace(self.cells[cell][i].recipe, measures=tuple(wanted[i])) for i in wanted)
-                self._queue.append(work := Work(cell, tuple(recipes), start + first, start + last))
-                self.total += work.steps
-                self.total_rows += work.rows
-                self._queued += work.steps
-
-    def _put_pilot_first(self) -> set[tuple[str, int]]:
-        heads = [self._queue.popleft() for _ in range(min(_PILOT_CELLS, len(self._queue)))]
-        pilot: list[Work] = []
-        for work in reversed(heads):
-            cut = work.cut_near(-(-_PILOT_STEPS // len(heads)))
-            pilot += work.between(0, cut)
-            self._queue.extendleft(work.between(cut, work.steps))
-        self._queue.extendleft(pilot)
-        return {
-            (measure.key, i)
-            for work in pilot
-            for recipe in work.recipes
-            for measure in recipe.measures
-            for i in range(work.start, min(work.stop, work.start + _PILOT_STEPS))
-        }
-
     def next_batch(self, workers: int) -> list[Work]:
-        """About `BATCH_SECONDS` of work, and less near the end so that the workers finish together."""
+        """Take about `BATCH_SECONDS` of work off the queue, and less near the end so that workers finish together."""
         with self._lock:
-            batch, seconds = [], BATCH_SECONDS
-            room = min(max(self._queued // (2 * workers), 1), _MOST_STEPS)
-            while self._queue and seconds > 0 and room > 0:
+            batch: list[Work] = []
+            seconds_left = BATCH_SECONDS
+            steps_left = min(max(self._queued_steps // (2 * workers), 1), _MOST_STEPS)
+            while self._queue and seconds_left > 0 and steps_left > 0:
                 work = self._queue.popleft()
-                pace, width = self._pace.get(work.cell_number, self._latest_pace), len(work.recipes)
-                steps = work.cut_near(int(min(seconds / pace, room)) // width)
+                pace = self._pace.get(work.cell_number, self._latest_pace)
+                steps = work.steps_for(int(min(seconds_left / pace, steps_left)) // len(work.recipes))
                 batch += work.between(0, steps)
                 self._queue.extendleft(work.between(steps, work.steps))
-                seconds, room, self._queued = seconds - steps * pace, room - steps, self._queued - steps
+                seconds_left -= steps * pace
+                steps_left -= steps
+                self._queued_steps -= steps
             return batch
 
     def accept(self, outcome: Outcome) -> None:
+        """Take in a batch's rows, queue what it did not reach, and go on with the cells whose round is complete."""
         with self._lock:
             self._queue.extendleft(reversed(outcome.leftover))
-            self._queued += sum(work.steps for work in outcome.leftover)
+            self._queued_steps += sum(work.steps for work in outcome.leftover)
             for cell, pace in outcome.pace.items():
                 self._pace[cell] = self._latest_pace = max(pace, 1e-7)
-            self.done += outcome.steps
+            self.done_steps += outcome.steps
             self.done_rows += outcome.rows
             for chunk in outcome.chunks:
-                self.inventory.put(chunk)
-                replications = chunk.replication[chunk.draw == self.study.draws - 1]
-                self._pending[chunk.key] -= len(replications)
-                if not self.any_success:
-                    self.any_success = has_values(chunk.values)
-                    self._pilot -= {(chunk.key, int(replication)) for replication in replications}
-                if not self._pending[chunk.key]:
-                    for cell in self._waiting.pop(chunk.key, []):
-                        self._advance(cell)
+                self._accept_chunk(chunk)
+
+    def _accept_chunk(self, chunk: Chunk) -> None:
+        self.inventory.put(chunk)
+        completed = chunk.replication[chunk.draw == self.study.draws - 1]
+        self._pending[chunk.key] -= len(completed)
+        if not self.any_success:
+            self.any_success = has_values(chunk.values)
+            self._awaited_pilot -= {(chunk.key, int(replication)) for replication in completed}
+        if not self._pending[chunk.key]:
+            for cell in self._waiting_cells.pop(chunk.key, []):
+                self._advance(cell)
+
+    def _advance(self, cell: int) -> None:
+        """Start the cell's next rounds, until it has to wait for rows or is finished."""
+        keys = [measure.key for unit in self.cells[cell] for measure in unit.recipe.measures]
+        while True:
+            awaited_key = next((key for key in keys if self._pending[key]), None)
+            if awaited_key:
+                self._waiting_cells[awaited_key].append(cell)
+                return
+            size, is_settled = self._next_size(cell)
+            if size == self.replications[cell]:
+                self.finished.append(cell)
+                return
+            if is_settled:
+                self._settled.add(cell)
+            self._start_round(cell, size)
+
+    def _next_size(self, cell: int) -> tuple[int, bool]:
+        """The replications to run the cell to, and whether that settles its size."""
+        count, study = self.replications[cell], self.study
+        if count == 0:
+            return study.replications, False
+        if not self._size_rule or count == study.most_replications:
+            return count, False
+        verdicts = [self._size_rule(unit, UnitRows(unit.recipe, self.rows, count)) for unit in self.cells[cell]]
+        if cell in self._settled and all(is_precise for _, is_precise in verdicts):
+            return count, True
+        needed = max(replications for replications, _ in verdicts)
+        return next_size(count, needed, step=study.replications, most=study.most_replications)
+
+    def _start_round(self, cell: int, stop: int) -> None:
+        """Queue what the store lacks of the cell's replications up to `stop`."""
+        start, self.replications[cell] = self.replications[cell], stop
+        # Each key once, with the position of the first unit that has it.
+        measures: dict[str, tuple[int, Measure]] = {}
+        for position, unit in enumerate(self.cells[cell]):
+            for measure in unit.recipe.measures:
+                measures.setdefault(measure.key, (position, measure))
+        if all(self.rows[key].has_all(start, stop) for key in measures):
+            return
+        # Measures × replications. An entry equal to `draws` means that no draw is missing.
+        first_draws = np.array([self._claim_missing(key, start, stop) for key in measures])
+        for first, last in _stretches(first_draws):
+            wanted: defaultdict[int, list[Measure]] = defaultdict(list)
+            for (position, measure), first_draw in zip(measures.values(), first_draws[:, first].tolist(), strict=True):
+                if first_draw < self.study.draws:
+                    wanted[position].append(replace(measure, first_draw=first_draw) if first_draw else measure)
+            if wanted:
+                recipes = [replace(self.cells[cell][i].recipe, measures=tuple(each)) for i, each in wanted.items()]
+                self._enqueue(Work(cell, tuple(recipes), start + first, start + last))
+
+    def _claim_missing(self, key: str, start: int, stop: int) -> Array:
+        """Count a key's missing replications as pending, and return the first missing draw of each."""
+        self.rows[key].make_room(stop)
+        first_draws = self.rows[key].first_missing(start, stop)
+        asked_by_another_cell = max(self._asked[key] - start, 0)
+        first_draws[:asked_by_another_cell] = self.study.draws
+        self._asked[key] = max(self._asked[key], stop)
+        self._pending[key] += int(np.count_nonzero(first_draws < self.study.draws))
+        return first_draws
+
+    def _enqueue(self, work: Work) -> None:
+        self._queue.append(work)
+        self._queued_steps += work.steps
+        self.total_steps += work.steps
+        self.total_rows += work.rows
+
+    def _put_pilot_first(self) -> set[tuple[str, int]]:
+        """Move the pilot to the front of the queue. Returns its rows, as pairs of a key and a replication."""
+        heads = [self._queue.popleft() for _ in range(min(_PILOT_CELLS, len(self._queue)))]
+        pilot: list[Work] = []
+        for work in reversed(heads):
+            steps = work.steps_for(math.ceil(_PILOT_STEPS / len(heads)))
+            pilot += work.between(0, steps)
+            self._queue.extendleft(work.between(steps, work.steps))
+        self._queue.extendleft(pilot)
+        return {
+            (measure.key, replication)
+            for work in pilot
+            for recipe in work.recipes
+            for measure in recipe.measures
+            for replication in range(work.start, min(work.stop, work.start + _PILOT_STEPS))
+        }
 
 
 def next_size(count: int, needed: int, step: int, most: int) -> tuple[int, bool]:
-    """The replications to run to, and whether that settles the size. It is settled from at most half of them."""
-    if not needed or (count == step and needed <= count / 2 and count >= _TRUSTED):  # far more than enough
+    """The replications to run to after `count`, as a multiple of `step`, and whether that settles the size.
+
+    The size is settled from at most half of its rows, so that lucky cells do not stop early.
+    """
+    is_trusted = count >= _TRUSTED_REPLICATIONS
+    first_round_was_ample = count == step and is_trusted and needed <= count / 2
+    if not needed or first_round_was_ample:
         return count, True
-    is_settled = count >= _TRUSTED and needed <= 4 * count
-    size = max(needed, 2 * count) if is_settled else max(min(needed // 2, 8 * count), _TRUSTED)
-    return min(-(-size // step) * step, most), is_settled
+    is_settled = is_trusted and needed <= 4 * count
+    if is_settled:
+        size = max(needed, 2 * count)
+    else:
+        size = max(min(needed // 2, 8 * count), _TRUSTED_REPLICATIONS)
+    return min(math.ceil(size / step) * step, most), is_settled
 
 
-def _runs(missing: Array) -> Iterator[tuple[int, int]]:
-    """Stretches of replications in which the same draws of the same measures are missing."""
-    edges = [
-        0,
-        *(np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist(),
-        missing.shape[1],
-    ]
+def _stretches(first_draws: Array) -> Iterator[tuple[int, int]]:
+    """The starts and ends of the stretches of replications in which the same draws of the same measures are missing."""
+    changes = np.flatnonzero((first_draws[:, 1:] != first_draws[:, :-1]).any(axis=0)) + 1
+    edges = [0, *changes.tolist(), first_draws.shape[1]]
     return zip(edges[:-1], edges[1:], strict=True)

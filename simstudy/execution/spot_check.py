@@ -1,199 +1,160 @@
 """Before stored rows are trusted, a few replications are computed again. That catches what no key or hook can see."""
 
-import random
 from collections import deque
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.console import duration, say
 from simstudy.errors import listing
-from simstudy.execution.backends import Workers
-from simstudy.execution.exchange import exchange
-from simstudy.execution.work import Outcome, Work
-from simstudy.plan.planner import Unit
+from simstudy.execution.backends.exchange import exchange
+from simstudy.execution.backends.table import BackendOnDemand
+from simstudy.execution.spots import FREE_SECONDS, Spot, choose, evenly_spaced
+from simstudy.execution.worker.work import Outcome, Work
 from simstudy.store.inventory import Inventory
-from simstudy.store.rows import LOST, TIMINGS, Chunk
-from simstudy.study.grid import cell_text, level_text
+from simstudy.store.rows import TIMINGS, Chunk, is_lost
+from simstudy.study.grid import cell_text
+from simstudy.support.checks import Array
 
-REPLICATIONS, _CANDIDATES = 10, 300
-_AFTER_A_CORRECTION = 60  # in each unit: 95% sure to meet one that touches a twentieth of its replications
-_SECONDS, _SHARE = 1.0, 0.01
-_RELATIVE, _ABSOLUTE = 1e-9, 1e-13  # another processor's last digits
-_UNSEEN = "Something unseen has changed, such as an environment variable"
+_AFTER_A_CORRECTION = 60  # replications in each unit: 95% sure to meet a correction that touches a twentieth of them
+_RELATIVE, _ABSOLUTE = 1e-9, 1e-13  # differences that another processor's last digits may cause
 
-
-class _Spot(NamedTuple):
-    unit: Unit
-    work: Work
-    seconds: float
-    traits: frozenset[object]  # the check takes in as many different ones as it can
+_Fresh: TypeAlias = dict[tuple[str, int], Chunk]  # what was computed again, by key and replication
 
 
-_Found = dict[tuple[str, int], Chunk]  # by key and replication
+@dataclass
+class _Verdict:
+    """How the fresh values compare with the stored ones."""
+
+    contradicted: Chunk | None = None  # a fresh chunk that differs from a stored success
+    fields: list[str] = field(default_factory=list)  # in which it differs
+    outdated_failures: set[str] = field(default_factory=set)  # measures whose stored failure came out otherwise
 
 
-def spot_check(inventory: Inventory, workers: Workers) -> None:
-    """Leaves in the inventory only rows that may be trusted. Rows of format 1 that pass are moved to this format."""
+def spot_check(inventory: Inventory, backend: BackendOnDemand) -> None:
+    """Leave in the inventory only the rows that may be trusted. Rows of format 1 that pass are moved to this format."""
     if not inventory.runs or (inventory.plan.study.reuse and not inventory.unmigrated):
         return
-    doubtful = [unit for unit in inventory.unmigrated.values() if inventory.format_1.is_doubtful(unit)]
-    spots = [*_choose(inventory), *_spread(inventory, doubtful)]
-    corrected = [unit for unit in inventory.unmigrated.values() if inventory.format_1.corrections(unit)]
-    spots += _spread(inventory, corrected, _AFTER_A_CORRECTION)
-    if (seconds := sum(spot.seconds for spot in spots)) > 5:
+    spots = choose(inventory) + _spots_for_format_1(inventory)
+    seconds = sum(spot.seconds for spot in spots)
+    if seconds > 5:
         say(f"Checking {len(spots)} stored replication(s), which took {duration(seconds)}. reuse=true skips this.")
-    first = _compute(spots, workers)
-    if inventory.unmigrated and any(
-        not entry.startswith("package") for each in first.values() for entry in each.basis.observed
-    ):
+    fresh = _compute(spots, backend)
+    if inventory.unmigrated and _reads_files(fresh):
         # Format 1 does not say what the plugins read, and each cell may read something else.
-        first |= _compute(more := _spread(inventory, list(inventory.unmigrated.values())), workers)
-        spots += more
-    if not _holds(inventory, spots, first, workers):
-        inventory.refuting |= {run["id"] for run in inventory.runs}
-        inventory.take()
-    elif inventory.unmigrated:
-        observed: dict[str, dict[str, str]] = {}
-        for chunk in first.values():
-            observed.setdefault(chunk.measure, {}).update(chunk.basis.observed)
-        inventory.format_1.migrate(observed)
-        inventory.take()
+        in_every_unit = evenly_spaced(inventory, list(inventory.unmigrated.values()))
+        fresh |= _compute(in_every_unit, backend)
+        spots += in_every_unit
+
+    verdict = _Verdict()
+    if any(_differences_from_store(inventory, chunk) for chunk in fresh.values()):
+        backend.stop()  # a new process has other hashes, and other numbers wherever nothing was seeded
+        verdict = _judge(inventory, first=fresh, second=_compute(spots, backend))
+    if verdict.contradicted:
+        _say_stale(inventory, spots, verdict.contradicted, verdict.fields)
+        inventory.refute_all_runs()
+        return
+    if verdict.outdated_failures:
+        names = listing(sorted(verdict.outdated_failures))
+        say(f"A stored failure of {names} came out otherwise, so its failures are computed again.")
+        inventory.forget_failures(verdict.outdated_failures)
+    if inventory.unmigrated:
+        _migrate(inventory, fresh)
 
 
-def _holds(inventory: Inventory, spots: list[_Spot], first: _Found, workers: Workers) -> bool:
-    """Whether the stored values stand. Stored failures that no longer occur are forgotten."""
-    stored = {place: _stored(inventory, chunk) for place, chunk in first.items()}
-    differing = {place: _differences(stored[place], chunk.values, _RELATIVE) for place, chunk in first.items()}
-    if not any(differing.values()):
-        return True
-    workers.restart()  # another process has other hashes, and other numbers wherever nothing was seeded
-    second = _compute(spots, workers)
-    twice = [place for place in first if place in second]
-    # Timings, for one, never come out the same.
-    unsteady = {
-        (first[p].measure, field) for p in twice for field in _differences(first[p].values, second[p].values, 0)
-    }
-    mended = set()
-    for place in twice:
-        chunk, rows = first[place], inventory.rows[place[0]]
-        fields = [field for field in differing[place] if (chunk.measure, field) not in unsteady]
-        succeeded = np.array([int(row) not in rows.errors for row in chunk.replication * rows.draws + chunk.draw])
-        then, now = (
-            {f: values[f][succeeded] for f in fields if f in values} for values in (stored[place], chunk.values)
-        )
-        if changed := _differences(then, now, _RELATIVE) if succeeded.any() else []:
-            unit = next(spot.unit for spot in spots if chunk.key in (each.key for each in spot.unit.recipe.measures))
-            corrections = inventory.format_1.corrections(unit) if inventory.unmigrated else []
-            cause = f"simstudy has corrected {listing(corrections)}" if corrections else _UNSEEN
-            say(
-                f"The stored rows are stale: {listing(chunk.measure + field for field in changed)} came out otherwise, "
-                f"twice, at {cell_text({**unit.cell, 'replication': place[1]})}. {cause}."
-            )
-            return False
-        mended |= {chunk.measure} if fields else set()
-    if mended:
-        say(f"A stored failure of {listing(sorted(mended))} came out otherwise, so its failures are computed again.")
-        for measure in (each for unit in inventory.plan.units for each in unit.recipe.measures if each.name in mended):
-            inventory.rows[measure.key].forget_failures()
-    return True
+def _spots_for_format_1(inventory: Inventory) -> list[Spot]:
+    """Its keys say less, so more of its rows are checked where they could be wrong."""
+    units, format_1 = inventory.unmigrated.values(), inventory.format_1
+    doubtful = [unit for unit in units if format_1.is_doubtful(unit)]
+    corrected = [unit for unit in units if format_1.corrections(unit)]
+    return evenly_spaced(inventory, doubtful) + evenly_spaced(inventory, corrected, _AFTER_A_CORRECTION)
 
 
-def _stored(inventory: Inventory, chunk: Chunk) -> dict[str, Array]:
-    rows = inventory.rows[chunk.key]
-    return {name: column[chunk.replication * rows.draws + chunk.draw] for name, column in rows.values.items()}
+def _reads_files(fresh: _Fresh) -> bool:
+    return any(not entry.startswith("package") for chunk in fresh.values() for entry in chunk.basis.observed)
 
 
-def _differences(one: dict[str, Array], other: dict[str, Array], tolerance: float) -> list[str]:
-    fields = (name for name in {**one, **other} if name not in TIMINGS)
-    return [name for name in fields if _differs(one.get(name, np.nan), other.get(name, np.nan), tolerance).any()]
+def _migrate(inventory: Inventory, fresh: _Fresh) -> None:
+    observed: dict[str, dict[str, str]] = {}
+    for chunk in fresh.values():
+        observed.setdefault(chunk.measure, {}).update(chunk.basis.observed)
+    inventory.format_1.migrate(observed)
+    inventory.read_store()
 
 
-def _differs(one: Array | float, other: Array | float, tolerance: float) -> Array:
-    return ~np.isclose(one, other, rtol=tolerance, atol=_ABSOLUTE * bool(tolerance), equal_nan=True)
-
-
-def _compute(spots: list[_Spot], workers: Workers) -> _Found:
-    # Cheap replications go to one worker, which spares starting the others.
-    is_cheap = sum(spot.seconds for spot in spots) < _SECONDS
+def _compute(spots: list[Spot], backend: BackendOnDemand) -> _Fresh:
+    if not spots:
+        return {}
     works = [spot.work for spot in spots]
-    waiting = deque([works] if is_cheap else [[work] for work in works])
+    # Cheap replications go to one worker in one batch, which spares starting the others.
+    is_cheap = sum(spot.seconds for spot in spots) < FREE_SECONDS
+    batches = deque([works] if is_cheap else [[work] for work in works])
     outcomes: list[Outcome] = []
+
+    def next_batch(workers: int) -> list[Work]:
+        return batches.popleft() if batches else []
 
     def is_over() -> bool:
         return sum(outcome.steps for outcome in outcomes) == len(works)
 
-    for outcome in exchange(workers.backend, lambda _: waiting.popleft() if waiting else [], is_over) if spots else ():
+    for outcome in exchange(backend.start(), next_batch, is_over):
         if outcome:
             outcomes.append(outcome)
-            waiting.extend([outcome.leftover] if outcome.leftover else [])
-    chunks = (chunk for outcome in outcomes for chunk in outcome.chunks if not _is_lost(chunk.errors.get(0, "")))
+            if outcome.leftover:
+                batches.append(outcome.leftover)
+    chunks = (chunk for outcome in outcomes for chunk in outcome.chunks if not is_lost(chunk.errors.get(0, "")))
     return {(chunk.key, int(chunk.replication[0])): chunk for chunk in chunks}
 
 
-def _is_lost(error: str) -> bool:
-    return error.partition(": ")[2].startswith(tuple(f"{kind}: " for kind in LOST))
+def _judge(inventory: Inventory, first: _Fresh, second: _Fresh) -> _Verdict:
+    """A stored value is contradicted only where two fresh tries agree with each other and not with it."""
+    pairs = [(chunk, second[place]) for place, chunk in first.items() if place in second]
+    # Values such as timings never come out the same.
+    unsteady = {
+        (one.measure, name) for one, other in pairs for name in _differing(one.values, other.values, exactly=True)
+    }
+    verdict = _Verdict()
+    for chunk, _ in pairs:
+        fields = [name for name in _differences_from_store(inventory, chunk) if (chunk.measure, name) not in unsteady]
+        if not fields:
+            continue
+        in_successes = _differences_from_store(inventory, chunk, only_successes=True)
+        contradicted = [name for name in fields if name in in_successes]
+        if contradicted:
+            return _Verdict(contradicted=chunk, fields=contradicted)
+        verdict.outdated_failures.add(chunk.measure)
+    return verdict
 
 
-def _spot(inventory: Inventory, unit: Unit, replication: int) -> _Spot | None:
-    """Of the measures that have this replication's first draw, as many draws as they all have."""
-    recipe, measures, draws, runs = unit.recipe, [], unit.recipe.draws, set()
-    for measure in recipe.measures:
-        rows = inventory.rows[measure.key]
-        first = replication * rows.draws
-        held = int(rows.first_missing(replication, replication + 1)[0]) if first < len(rows.origin) else 0
-        if held and not any(_is_lost(rows.errors.get(first + draw, "")) for draw in range(held)):
-            measures.append(measure)
-            draws = min(draws, held)
-            runs |= {(measure.name, run) for run in rows.origin[first : first + held].tolist()}
-    if not measures:
-        return None
-    times = [inventory.rows[measure.key].seconds for measure in measures]
-    seconds = draws * (sum(own for own, _ in times) + max(shared for _, shared in times))
-    seconds *= max(recipe.source.block, 1) if all(each.stage.block for each in measures) else 1
-    work = Work(
-        unit.cell_number, (replace(recipe, measures=tuple(measures), draws=draws),), replication, replication + 1
-    )
-    levels = {(name, level_text(level)) for name, level in {**unit.cell, "simulator": unit.simulator}.items()}
-    return _Spot(unit, work, seconds, frozenset({*runs, *levels, id(unit)}))
+def _differences_from_store(inventory: Inventory, chunk: Chunk, only_successes: bool = False) -> list[str]:
+    """The fields in which a fresh chunk differs from its stored rows, or from those of them that did not fail."""
+    rows = inventory.rows[chunk.key]
+    places = chunk.replication * rows.draws + chunk.draw
+    is_compared = np.array([not (only_successes and place in rows.errors) for place in places.tolist()])
+    if not is_compared.any():
+        return []
+    stored = {name: column[places[is_compared]] for name, column in rows.values.items()}
+    return _differing(stored, {name: column[is_compared] for name, column in chunk.values.items()})
 
 
-def _held(inventory: Inventory, unit: Unit) -> Array:
-    """For each replication, the run that computed it."""
-    parts = [inventory.rows[measure.key] for measure in unit.recipe.measures]
-    return max((part.origin[:: part.draws] for part in parts), key=np.count_nonzero)
+def _differing(one: dict[str, Array], other: dict[str, Array], exactly: bool = False) -> list[str]:
+    relative, absolute = (0, 0) if exactly else (_RELATIVE, _ABSOLUTE)
+    return [
+        name
+        for name in one | other
+        if name not in TIMINGS
+        and not np.allclose(one.get(name, np.nan), other.get(name, np.nan), relative, absolute, equal_nan=True)
+    ]
 
 
-def _spread(inventory: Inventory, units: list[Unit], count: int = 2) -> list[_Spot]:
-    """Evenly spaced replications of each unit, its first and last among them."""
-    spots: list[_Spot] = []
-    for unit in units:
-        held = np.flatnonzero(_held(inventory, unit))
-        chosen = held[np.linspace(0, len(held) - 1, min(count, len(held))).astype(int)]
-        spots += filter(None, (_spot(inventory, unit, each) for each in chosen.tolist()))
-    return spots
-
-
-def _choose(inventory: Inventory) -> list[_Spot]:
-    """Others on each run, from all over the grid and from each run that computed rows."""
-    chance, candidates, seen_runs = random.Random(), list[_Spot](), set[int]()
-    units = chance.sample(inventory.plan.units, len(inventory.plan.units))
-    for unit in units:
-        if len(candidates) >= _CANDIDATES and len(seen_runs) == len(inventory.runs):
-            break
-        held = _held(inventory, unit)
-        for run in set(np.flatnonzero(np.bincount(held)).tolist()) - {0}:
-            if len(candidates) < _CANDIDATES or run not in seen_runs:
-                own = np.flatnonzero(held == run)
-                picks = chance.sample(range(len(own)), min(-(-REPLICATIONS // len(units)), len(own)))
-                candidates += filter(None, (_spot(inventory, unit, int(own[pick])) for pick in picks))
-                seen_runs.add(run)
-    whole = sum(sum(rows.seconds) * np.count_nonzero(rows.origin) for rows in inventory.rows.values())
-    room, covered, chosen = max(_SECONDS, _SHARE * whole), set[object](), list[_Spot]()
-    while len(chosen) < REPLICATIONS and (fitting := [spot for spot in candidates if spot.seconds <= room]):
-        chosen.append(best := max(fitting, key=lambda spot: len(spot.traits - covered)))
-        candidates = [spot for spot in candidates if spot is not best]
-        room, covered = room - best.seconds, covered | best.traits
-    return chosen or sorted(candidates, key=lambda spot: spot.seconds)[:1]
+def _say_stale(inventory: Inventory, spots: list[Spot], chunk: Chunk, fields: list[str]) -> None:
+    unit = next(spot.unit for spot in spots if any(each.key == chunk.key for each in spot.unit.recipe.measures))
+    corrections = inventory.format_1.corrections(unit) if inventory.unmigrated else []
+    if corrections:
+        cause = f"simstudy has corrected {listing(corrections)}"
+    else:
+        cause = "Something unseen has changed, such as an environment variable"
+    values = listing(chunk.measure + name for name in fields)
+    place = cell_text({**unit.cell, "replication": int(chunk.replication[0])})
+    say(f"The stored rows are stale: {values} came out otherwise, twice, at {place}. {cause}.")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from simstudy._lazy import lazy_exports
+from simstudy.support.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
     from simstudy.gof.classifier import classifier_auc

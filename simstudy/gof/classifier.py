@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, one_of, precheck, whole_number
 from simstudy.gof.samples import two_samples
+from simstudy.support.checks import Array, Seed, generator, one_of, precheck, whole_number
 
 
 def _check_options(classifier: str, folds: int) -> int:

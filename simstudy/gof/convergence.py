@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from simstudy.checks import Array, finite_array, whole_number
 from simstudy.errors import InputError
 from simstudy.gof.neighbours import nearest_distances
 from simstudy.gof.samples import points
+from simstudy.support.checks import Array, finite_array, whole_number
 
 
 def nearest_neighbour_cov(sample: Any) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, counts, one_of
 from simstudy.errors import InputError, listing
+from simstudy.support.checks import Array, counts, one_of
 
 
 def _probabilities(name: str, table: Any, ndim: int | None = None) -> Array:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, precheck, whole_number
 from simstudy.gof import energy_kernel
 from simstudy.gof.samples import two_samples
+from simstudy.support.checks import Array, Seed, generator, precheck, whole_number
 
 _MOST_NUMBERS = 1 << 23  # in one array of splits or distances: 64 MB
 _SMALL_ROWS = 400

@@ -9,8 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from simstudy._kernel import VECTORISE, kernel
-from simstudy.checks import Array
+from simstudy.support.checks import Array
+from simstudy.support.kernels import VECTORISE, kernel
 
 _SPLITS = 256  # screened at a time
 _WIDTH = 32  # sums that stay in registers

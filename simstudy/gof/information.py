@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array, real_number
 from simstudy.errors import InputError
 from simstudy.gof import information_kernel as kernels
+from simstudy.support.checks import Array, finite_array, real_number
 
 
 def mic(x: Any, y: Any, *, alpha: float = 0.6, c: float = 15) -> float:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array, one_of
 from simstudy.errors import InputError
 from simstudy.gof.samples import points
+from simstudy.support.checks import Array, finite_array, one_of
 
 
 def _standard_moment(sample: Any, power: int) -> tuple[Array, int]:

@@ -8,8 +8,8 @@ pairs that pass are measured in double precision.
 import numpy as np
 from scipy.spatial import KDTree
 
-from simstudy.checks import Array
 from simstudy.gof import neighbours_kernel
+from simstudy.support.checks import Array
 
 _BLOCK = 256
 _LISTED = 8

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.gof.neighbours import spanning_tree
 from simstudy.gof.samples import two_samples
+from simstudy.support.checks import Array
 
 
 class RunsResult(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array
 from simstudy.errors import InputError, listing
+from simstudy.support.checks import Array, finite_array
 
 
 def points(name: str, sample: Any, least: int = 1) -> Array:

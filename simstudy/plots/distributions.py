@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from simstudy.analysis.estimates import is_p_value, is_z_value
-from simstudy.checks import Array
 from simstudy.plots import style
 from simstudy.plots.facets import Facets, split
+from simstudy.support.checks import Array
 
 _MOST_POINTS = 1000
 

@@ -16,12 +16,12 @@ from simstudy.analysis.performance import MEASURES
 from simstudy.analysis.results import Results
 from simstudy.analysis.screening import Part
 from simstudy.analysis.table import Block, select
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.plots import style
 from simstudy.study import schema
 from simstudy.study.grid import level_text
 from simstudy.study.keys import keys_of
+from simstudy.support.checks import Array
 
 _MOST_PANELS = 100
 _CENTRED = ("bias", "relative_bias", "median_bias", "relative_precision", "relative_se_error")

@@ -10,10 +10,10 @@ from simstudy.analysis.estimates import Z95
 from simstudy.analysis.performance import Data
 from simstudy.analysis.screening import Part
 from simstudy.analysis.table import Block
-from simstudy.checks import Array
 from simstudy.plots import style
 from simstudy.plots.distributions import thinned
 from simstudy.plots.facets import Facets, split
+from simstudy.support.checks import Array
 
 _MOST_POINTS = 2000
 

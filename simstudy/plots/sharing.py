@@ -10,8 +10,8 @@ import matplotlib as mpl
 import pandas as pd
 
 from simstudy.analysis.results import Results
-from simstudy.execution.fan_out import worker_count
-from simstudy.execution.isolation import IsolatedProcess
+from simstudy.execution.backends.interface import worker_count
+from simstudy.execution.backends.isolation import IsolatedProcess
 from simstudy.plots.figures import Rendered, render
 from simstudy.study import schema
 

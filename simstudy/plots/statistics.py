@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from simstudy.analysis.effects import WITHIN
 from simstudy.analysis.table import Block
-from simstudy.checks import is_number
 from simstudy.errors import listing
 from simstudy.plots import style
 from simstudy.plots.facets import Facets, split
 from simstudy.study.grid import level_text
+from simstudy.support.checks import is_number
 
 
 def line(facets: Facets) -> Figure:

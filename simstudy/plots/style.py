@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib import font_manager, rcsetup
 from matplotlib.figure import Figure
 
-from simstudy.checks import Array
 from simstudy.study.grid import level_text
+from simstudy.support.checks import Array
 
 # Okabe & Ito (2008)
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = PALETTE = (

@@ -23,16 +23,16 @@ from simstudy.analysis.results import LATEST, SECONDS_FILE, Results
 from simstudy.console import say
 from simstudy.data.writer import write_table
 from simstudy.errors import InputError, RunError
-from simstudy.files import FileInUse, file_name, read_json, safe_name, write_bytes, write_json, write_text
-from simstudy.plan import plugins
-from simstudy.plan.bundle import is_bundled
-from simstudy.plan.modules import is_local
+from simstudy.plan.fingerprints.bundle import is_bundled
+from simstudy.plan.fingerprints.modules import is_local
+from simstudy.plan.plugins import targets
 from simstudy.plots import defaults
 from simstudy.report import presentation
 from simstudy.report.ledger import Ledger, files_read, stamp
 from simstudy.report.page import write_report, written_tables
 from simstudy.study import schema, yaml_file
 from simstudy.study.keys import Plugin
+from simstudy.support.files import FileInUse, file_name, read_json, safe_name, write_bytes, write_json, write_text
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _NOT_FOR_EVERY_FILE = (
@@ -86,7 +86,7 @@ class FolderWriter:
             return entry
         with contextlib.suppress(Exception):
             json.dumps(entry)  # raises for an object
-            module = sys.modules[inspect.unwrap(plugins.locate(entry["_target_"])).__module__]
+            module = sys.modules[inspect.unwrap(targets.locate(entry["_target_"])).__module__]
             if is_bundled(module) or not is_local(module):
                 return entry, self._code, stamp(module.__file__ or "")
         return uuid.uuid4().hex

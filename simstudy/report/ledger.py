@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from simstudy.files import read_json, write_json
-from simstudy.plan import seeds
-from simstudy.plan.modules import is_installed
+from simstudy.plan.fingerprints.modules import is_installed
+from simstudy.plan.seeding import seeds
+from simstudy.support.files import read_json, write_json
 
 LEDGER = ".made.json"
 _PACKAGE = Path(__file__).parents[1]

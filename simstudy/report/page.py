@@ -10,10 +10,10 @@ import pandas as pd
 from simstudy.analysis.results import Results
 from simstudy.data.writer import shown
 from simstudy.errors import listing
-from simstudy.files import write_text
 from simstudy.report import presentation
 from simstudy.study import yaml_file
 from simstudy.study.grid import level_text
+from simstudy.support.files import write_text
 
 _STANDARD = ("summary", "performance", "differences", "effects")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.analysis.claims import DIFFERS, NOT_CHECKABLE, REPRODUCED, SIGN_ONLY
 from simstudy.analysis.results import Results, load
 from simstudy.data.writer import shown, to_markdown
-from simstudy.plan.plugins import locate
+from simstudy.plan.plugins.targets import locate
 
 TITLE = "# The five papers, reproduced"
 

@@ -13,10 +13,10 @@ from simstudy.analysis.performance import WILD_ESTIMATE, WILD_SE
 from simstudy.analysis.results import Results
 from simstudy.analysis.summary import failure_groups, failures_and_wild, leading_measures, with_error
 from simstudy.analysis.table import Block
-from simstudy.checks import Array
 from simstudy.store.frame import level_column
 from simstudy.study.grid import cell_text
 from simstudy.study.schema import NO_SIMULATOR
+from simstudy.support.checks import Array
 
 
 def _index_columns(results: Results, table: pd.DataFrame | None = None) -> list[str]:

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from simstudy import __version__
-from simstudy.checks import Array
-from simstudy.plan import seeds
-from simstudy.plan.planner import design_id
+from simstudy.plan.design import design_id
+from simstudy.plan.seeding import seeds
 from simstudy.store.inventory import Inventory
 from simstudy.store.shards import FORMAT
 from simstudy.study.schema import Study
+from simstudy.support.checks import Array
 
 _PACKAGES = (
     "numpy",
@@ -44,8 +44,8 @@ def describe_run(inventory: Inventory) -> dict[str, Any]:
             versions[package] = importlib.metadata.version(package)
     return {
         "id": uuid.uuid4().hex[:12],
-        "study": inventory.owners.me,
-        "cwd": inventory.owners.here,
+        "study": inventory.owners.this_study,
+        "cwd": inventory.owners.working_folder,
         "started": _now(),
         "versions": versions,
         "commit": _commit(inventory.plan.study.folder or Path.cwd()),

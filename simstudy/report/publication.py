@@ -8,12 +8,12 @@ import numpy as np
 from PIL import Image
 
 from simstudy.analysis.results import Results
-from simstudy.checks import Array
 from simstudy.data.writer import write_table
-from simstudy.files import atomic, write_json, write_text
-from simstudy.plan.planner import portable
+from simstudy.plan.design import without_folders
 from simstudy.store.rows import TIMINGS
 from simstudy.study import yaml_file
+from simstudy.support.checks import Array
+from simstudy.support.files import atomic, write_json, write_text
 
 _COPIED = ("claims.csv", "figures/*.png", "tables/*.csv", "tables/*.md", "tables/*.parquet")
 _DERIVED = ("summary", "performance", "differences", "effects")  # results.parquet gives these again
@@ -26,8 +26,8 @@ def publish(results: Results, folder: Path) -> None:
     A long frame keeps four significant digits. The claims and the summary are those of the exact values.
     """
     provenance = {key: value for key, value in results.provenance.items() if key not in ("command", "study_folder")}
-    provenance["fingerprints"] = {_without_folders(name): digest for name, digest in provenance["fingerprints"].items()}
-    provenance["reused_although"] = list(map(_without_folders, provenance.get("reused_although", [])))
+    provenance["fingerprints"] = {_without_paths(name): digest for name, digest in provenance["fingerprints"].items()}
+    provenance["reused_although"] = list(map(_without_paths, provenance.get("reused_although", [])))
     write_json(folder / "provenance.json", provenance)  # first, since it marks the folder as ours
     for pattern in _COPIED:
         for path in folder.glob(pattern):
@@ -36,7 +36,7 @@ def publish(results: Results, folder: Path) -> None:
             if path.parent.name != "tables" or path.stem not in _DERIVED:
                 (copy := folder / path.relative_to(results.path)).parent.mkdir(parents=True, exist_ok=True)
                 (_copy_picture if path.suffix == ".png" else shutil.copyfile)(path, copy)
-    config = portable(
+    config = without_folders(
         {**results.config, "output": "results/runs", "tracking": {"name": "off"}, "backend": {"name": "local"}}
     )
     frame = results.frame.round(dict.fromkeys(TIMINGS, 6))
@@ -45,13 +45,13 @@ def publish(results: Results, folder: Path) -> None:
     ):
         frame[name] = _rounded(frame[name].to_numpy(), _DIGITS)
     for name in results.study.factors:
-        frame[name] = frame[name].map(portable)
+        frame[name] = frame[name].map(without_folders)
     with atomic(folder / "results.parquet") as temporary:  # with dictionaries, which pay for rounded values
         frame.to_parquet(temporary, compression="zstd", compression_level=19, index=False)
     summary = results.summary.copy()
     for name in summary:
         is_number = summary[name].dtype.kind == "f" and name not in results.study.factors
-        summary[name] = _rounded(summary[name].to_numpy(), 6) if is_number else summary[name].map(portable)
+        summary[name] = _rounded(summary[name].to_numpy(), 6) if is_number else summary[name].map(without_folders)
     write_table(summary, folder / "summary.csv")
     write_text(folder / "config.yaml", yaml_file.dump(config))
 
@@ -69,5 +69,5 @@ def _copy_picture(path: Path, copy: Path) -> None:
         )
 
 
-def _without_folders(text: str) -> str:
+def _without_paths(text: str) -> str:
     return re.sub(r"[^ ]*/(?:.*/)?", "", text)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.analysis.search import Search
 from simstudy.data.writer import write_table
-from simstudy.files import write_bytes
+from simstudy.support.files import write_bytes
 
 
 def write_solutions(

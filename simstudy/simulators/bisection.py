@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 
 def least_reaching(cdf: Callable[[Array], Array], probability: Any, low: Array, high: Array) -> Array:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import RunError
+from simstudy.support.checks import Array
 
 ROUNDING = 1e-10  # a negative eigenvalue this small is rounding
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import InputError, listing
+from simstudy.support.checks import Array
 
 
 @dataclass(frozen=True)

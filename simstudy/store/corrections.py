@@ -18,8 +18,10 @@ def corrected(used: Collection[str], recipe: Recipe) -> list[str]:
     """The corrected methods among the entries of a stored content. docs/upgrading.md describes each."""
     is_papers = str(recipe.source.spec["_target_"]).startswith("simstudy.experiments.")
     found = [name for entry, name in _ON_OTHER_INPUTS.items() if entry in used and not is_papers]
-    found += ["the skew and the MIC of the joint cases"] * ("module simstudy.experiments.joint.cases" in used)
+    if "module simstudy.experiments.joint.cases" in used:
+        found.append("the skew and the MIC of the joint cases")
     options = recipe.simulator.spec if recipe.simulator else {}
-    if _TIES in used and (options.get("ties") != "top" or options.get("discrete")):
+    keeps_old_margins = options.get("ties") == "top" and not options.get("discrete")
+    if _TIES in used and not keeps_old_margins:
         found.append("the treatment of ties")
     return found

@@ -1,195 +1,249 @@
-"""What the store holds, seen from one plan: its own rows, stale rows, and those of other settings."""
+"""What the store holds, seen from one plan: rows that it can use, stale rows, and rows of other settings."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from simstudy.plan import dependencies
-from simstudy.plan.dependencies import Dependencies
+import pyarrow as pa
+
+from simstudy.plan.fingerprints import dependencies
+from simstudy.plan.fingerprints.dependencies import Dependencies
 from simstudy.plan.planner import Plan, Unit
 from simstudy.plan.recipe import content_of, identity_of, samples_of
-from simstudy.store import columns, format_1
+from simstudy.store import format_1, shard_layout
 from simstudy.store.format_1 import Format1
 from simstudy.store.owners import Owners
 from simstudy.store.rows import Basis, Chunk, MeasureRows, UnitRows
-from simstudy.store.shards import Store, is_format_1
+from simstudy.store.shards import Store
 
 REFUTED = "a spot check got other numbers than the stored ones"
 
 
 @dataclass
-class Group:
-    """Stored rows of one key and basis that the plan does not take. They are stale if there are `reasons`."""
+class UnusedRows:
+    """Stored rows of one key and basis that the plan does not take."""
 
     key: str
     basis: Basis
-    measure: str
-    reasons: tuple[str, ...]
-    rows: int = 0
-    successor: str | None = None  # the plan's key
+    measure: str  # empty for rows of format 1, which hold all of a unit's measures
+    reasons: tuple[str, ...]  # what has changed since; empty if they were computed for other arguments
+    successor: str | None  # the plan's key for the same arguments, if it has one
+    count: int = 0
+
+    @property
+    def is_format_1(self) -> bool:
+        return not self.measure
 
 
-def count_rows(groups: Iterable[Group]) -> int:
-    """As rows of the results, in which the measures of one sample stand side by side."""
-    by_measure: defaultdict[str, Counter[str]] = defaultdict(Counter)
+def count_rows(groups: Iterable[UnusedRows]) -> int:
+    """Count them as rows of the results, in which the measures of one sample stand side by side."""
+    by_samples: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for group in groups:
-        by_measure[samples_of(group.key)][identity_of(group.key)] += group.rows
-    return sum(max(counts.values()) for counts in by_measure.values())
+        by_samples[samples_of(group.key)][identity_of(group.key)] += group.count
+    return sum(max(by_measure.values()) for by_measure in by_samples.values())
 
 
 class Inventory:
-    """
+    """Reads the whole store when it is made. Only with `may_write` does that change anything on disk.
+
     Attributes:
         rows: what the plan can use, by key.
-        runs: the runs that the rows' `origin` numbers, from 1.
-        packages: by run, the versions that its workers saw.
-        groups: all other rows.
-        reused: why rows that `reuse` has kept are stale.
-        unmigrated: the units with rows of format 1.
-        refuting: runs that a spot check has just refuted. That is stored once a new row is.
+        runs: the runs that computed those rows. A row's `origin` is a position in this list, counted from 1.
+        packages: by the id of a run, the versions that its workers saw.
+        unused: all other rows, by their key and the id of their basis.
+        reused: the reasons for which rows that `reuse=true` has kept are stale.
+        unmigrated: the units that have usable rows of format 1.
     """
 
     def __init__(self, plan: Plan, store: Store, may_write: bool = False) -> None:
         self.plan, self.store, self.owners = plan, store, Owners(store, plan.study)
         self.format_1 = Format1(plan, store, self.owners)
-        self.refuting: set[str] = set()
         self._may_write = may_write
         if may_write:
             self.format_1.keep_provenance()
-        self._now = Dependencies(plan.bundle.folder)
-        self._content = cache(store.content)
-        self._successors: dict[tuple[str, str | None], str] = {}
-        for measure in (measure for unit in plan.units for measure in unit.recipe.measures):
-            # Two lambdas have one identity, and only their measures' names tell them apart.
-            for name in (measure.name, None):
-                self._successors.setdefault((identity_of(measure.key), name), measure.key)
-        self.take()
+        self._newly_refuted: set[str] = set()
+        self._present = Dependencies(plan.bundle.folder)
+        self._stored_content = cache(store.content)
+        # The plan's keys by their identity. Two lambdas have one identity, so the measure's name is tried first.
+        self._by_identity_and_name: dict[tuple[str, str], str] = {}
+        self._by_identity: dict[str, str] = {}
+        for unit in plan.units:
+            for measure in unit.recipe.measures:
+                identity = identity_of(measure.key)
+                self._by_identity_and_name.setdefault((identity, measure.name), measure.key)
+                self._by_identity.setdefault(identity, measure.key)
+        self.read_store()
 
-    def take(self) -> None:
+    def read_store(self) -> None:
+        """Forget all that is held, and sort every stored row anew."""
         study = self.plan.study
         shape = study.replications, study.most_replications, study.draws
         self.rows = {key: MeasureRows(*shape) for key in self.plan.keys}
         self.runs: list[dict[str, Any]] = []
         self.packages: defaultdict[str, dict[str, str]] = defaultdict(dict)
-        self._bases: set[Basis] = set()
-        self.groups: dict[tuple[str, str], Group] = {}
+        self.unused: dict[tuple[str, str], UnusedRows] = {}
         self.reused: dict[str, None] = {}
         self.unmigrated: dict[int, Unit] = {}
-        self._numbers: dict[str, int] = {}
-        self._refuted = self.store.refuted() | self.refuting
-        self._changes = cache(self._observed_changes)
-        self._reusable: list[tuple[Group, Chunk]] = []
+        self._origins: dict[str, int] = {}  # by the id of a run
+        self._known_bases: set[Basis] = set()
+        self._refuted = self.store.refuted() | self._newly_refuted
+        self._changes_since = cache(self._observed_changes)
+        self._reusable: list[tuple[UnusedRows, Chunk]] = []
         bases: dict[str, Basis] = {}
-        with self.plan.bundle.active():
-            for _, table in self.store.shards(set_aside=self._may_write):
-                if is_format_1(table):
-                    self._take_format_1(table)
+        with self.plan.bundle.active():  # so that the user's modules can be found
+            for _, table in self.store.shards(set_aside_damaged=self._may_write):
+                if shard_layout.is_format_1(table):
+                    self._sort_format_1(table)
                 else:
-                    for chunk in columns.chunks_of(table, bases):
-                        self._take(chunk)
-        for group, chunk in reversed(self._reusable):
-            assert group.successor
-            if self.rows[group.successor].put(chunk, self._number(chunk.basis), replace_failures=False):
-                self.reused.update(dict.fromkeys(group.reasons))
-        self._reusable = []
-        for rows in self.rows.values() if study.retry_failed else ():
-            rows.forget_failures()
-
-    def _number(self, basis: Basis) -> int:
-        run = basis.run
-        if basis not in self._bases:
-            self._bases.add(basis)
-            self.packages[run["id"]] |= {
-                e.removeprefix("package "): v for e, v in basis.observed.items() if e.startswith("package ")
-            }
-        if run["id"] not in self._numbers:
-            self.runs.append(run)
-            self._numbers[run["id"]] = len(self.runs)
-        return self._numbers[run["id"]]
+                    for chunk in shard_layout.chunks_of(table, bases):
+                        self._sort(chunk)
+        self._fill_gaps_with_stale_rows()
+        if study.retry_failed:
+            for rows in self.rows.values():
+                rows.forget_failures()
 
     def put(self, chunk: Chunk) -> None:
-        self.rows[chunk.key].put(chunk, self._number(chunk.basis))
+        """Hold a chunk whose key is one of the plan's."""
+        self.rows[chunk.key].put(chunk, self._register(chunk.basis))
 
-    def _take(self, chunk: Chunk) -> None:
-        if chunk.key in self.rows and not self._changes(chunk.basis):
-            self.put(chunk)
-            return
-        if (group := self.groups.get((chunk.key, chunk.basis.id))) is None:
-            identity = identity_of(chunk.key)
-            successor = (
-                chunk.key
-                if chunk.key in self.rows
-                else self._successors.get((identity, chunk.measure)) or self._successors.get((identity, None))
-            )
-            reasons = (self._declared_changes(chunk.key, successor) or self._changes(chunk.basis)) if successor else ()
-            group = self.groups[chunk.key, chunk.basis.id] = Group(
-                chunk.key, chunk.basis, chunk.measure, reasons, 0, successor
-            )
-        group.rows += len(chunk.draw)
-        self._offer(group, chunk)
+    def forget_failures(self, measures: Collection[str]) -> None:
+        """Treat the failed rows of the measures with these names as missing."""
+        for unit in self.plan.units:
+            for measure in unit.recipe.measures:
+                if measure.name in measures:
+                    self.rows[measure.key].forget_failures()
 
-    def _offer(self, group: Group, chunk: Chunk) -> None:
-        if self.plan.study.reuse and group.successor:
-            is_same_measure = group.successor in (
-                chunk.key,
-                self._successors.get((identity_of(chunk.key), chunk.measure)),
-            )
-            if is_same_measure and self.may_be_mine(chunk.basis.run):
-                self._reusable.append((group, chunk))
+    def refute_all_runs(self) -> None:
+        """Treat all rows of the runs that the plan has used as stale. The store learns of it by `store_refutations`."""
+        self._newly_refuted |= {run["id"] for run in self.runs}
+        self.read_store()
 
-    def may_be_mine(self, run: dict[str, Any]) -> bool:
-        return self.owners.is_mine(run) or not self.owners.others(run)
-
-    def _take_format_1(self, table: Any) -> None:
-        for key, rows in format_1.by_key(table):
-            match = self.format_1.match(key)
-            reasons = (
-                (tuple(f"{name} changed" for name in match.changed) or self._changes(match.basis)) if match else ()
-            )
-            if reasons or not match:
-                basis = match.basis if match else Basis(self.format_1.run_of(key), {})
-                successor = match.unit.recipe.measures[0].key if match else None
-                self.groups.setdefault((key, ""), Group(key, basis, "", reasons, 0, successor)).rows += len(rows)
-            for chunk in format_1.split(rows, match) if match and (self.plan.study.reuse or not reasons) else ():
-                assert match
-                if reasons:
-                    self._offer(Group(key, chunk.basis, chunk.measure, reasons, 0, chunk.key), chunk)
-                else:
-                    self.put(chunk)
-                    self.unmigrated[id(match.unit)] = match.unit
-
-    def _declared_changes(self, key: str, successor: str) -> tuple[str, ...]:
-        if key == successor:
-            return ()
-        then, now = self._content(content_of(key)), self.plan.contents[content_of(successor)]
-        changed = [name for name in now if then.get(name) != now[name]]
-        # The part that was edited says more than what it now names, or than the object that holds it.
-        edited = [name for name in changed if name in then]
-        named = [name for name in edited if not name.startswith("object")] or edited or changed
-        gone = [f"{name.partition(' ')[2]} is no longer used" for name in then if name not in now]
-        said = [self.plan.changes.get(name, f"{name.partition(' ')[2]} changed") for name in named]
-        return tuple(said or gone) if then else ("the code changed",)
-
-    def _observed_changes(self, basis: Basis) -> tuple[str, ...]:
-        found = []
-        for entry, then in basis.observed.items():
-            if (now := self._now.digest(entry)) != then:
-                versions = f" ({then or 'none'} to {now or 'none'})" if entry.startswith("package") else ""
-                found.append(f"{dependencies.shown(entry)} changed{versions}")
-        return tuple(found or [REFUTED] * (basis.run["id"] in self._refuted))
+    def store_refutations(self) -> None:
+        """Call this with the first new rows. A run that is stopped before then leaves the store as it was."""
+        self.store.refute(self._newly_refuted)
+        self._newly_refuted = set()
 
     @property
-    def stale(self) -> list[Group]:
-        return [group for group in self.groups.values() if group.reasons and self.may_be_mine(group.basis.run)]
+    def stale(self) -> list[UnusedRows]:
+        """Rows that this study computed for the same arguments, before something changed."""
+        return [group for group in self.unused.values() if self._is_stale(group)]
 
     @property
-    def other(self) -> list[Group]:
-        return [group for group in self.groups.values() if not (group.reasons and self.may_be_mine(group.basis.run))]
+    def other(self) -> list[UnusedRows]:
+        """Rows of other arguments, sizes, seeds or studies."""
+        return [group for group in self.unused.values() if not self._is_stale(group)]
+
+    def _is_stale(self, group: UnusedRows) -> bool:
+        return bool(group.reasons) and self.owners.may_be_mine(group.basis.run)
 
     def distinct_rows(self) -> Iterator[UnitRows]:
-        """All that is held of each unit. Cells that differ in nothing count once."""
+        """All that is held of each unit. Cells that differ in nothing that a plugin reads count once."""
         distinct = {tuple(measure.key for measure in unit.recipe.measures): unit for unit in self.plan.units}
         for keys, unit in distinct.items():
             yield UnitRows(unit.recipe, self.rows, len(self.rows[keys[0]].origin) // unit.recipe.draws)
+
+    def _register(self, basis: Basis) -> int:
+        """Note a basis's run and packages, and return the number that its rows get as their origin."""
+        run_id = basis.run["id"]
+        if basis not in self._known_bases:
+            self._known_bases.add(basis)
+            for entry, version in basis.observed.items():
+                if entry.startswith("package "):
+                    self.packages[run_id][entry.removeprefix("package ")] = version
+        if run_id not in self._origins:
+            self.runs.append(basis.run)
+            self._origins[run_id] = len(self.runs)
+        return self._origins[run_id]
+
+    def _sort(self, chunk: Chunk) -> None:
+        """Hold a stored chunk if the plan can use it, and otherwise count it among the unused rows."""
+        if chunk.key in self.rows and not self._changes_since(chunk.basis):
+            self.put(chunk)
+            return
+        place = chunk.key, chunk.basis.id
+        if place not in self.unused:
+            successor = self._successor_of(chunk)
+            reasons: tuple[str, ...] = ()
+            if successor:
+                reasons = self._declared_changes(chunk.key, successor) or self._changes_since(chunk.basis)
+            self.unused[place] = UnusedRows(chunk.key, chunk.basis, chunk.measure, reasons, successor)
+        self.unused[place].count += chunk.size
+        self._keep_if_reusable(self.unused[place], chunk)
+
+    def _successor_of(self, chunk: Chunk) -> str | None:
+        if chunk.key in self.rows:
+            return chunk.key
+        identity = identity_of(chunk.key)
+        return self._by_identity_and_name.get((identity, chunk.measure)) or self._by_identity.get(identity)
+
+    def _keep_if_reusable(self, group: UnusedRows, chunk: Chunk) -> None:
+        if not self.plan.study.reuse or not group.successor:
+            return
+        under_its_name = self._by_identity_and_name.get((identity_of(chunk.key), chunk.measure))
+        if group.successor in (chunk.key, under_its_name) and self.owners.may_be_mine(chunk.basis.run):
+            self._reusable.append((group, chunk))
+
+    def _fill_gaps_with_stale_rows(self) -> None:
+        """For `reuse=true`. Current rows are in place by now, and of the stale ones the newest come first."""
+        for group, chunk in reversed(self._reusable):
+            assert group.successor
+            taken = self.rows[group.successor].put(chunk, self._register(chunk.basis), replace_failures=False)
+            if taken:
+                self.reused.update(dict.fromkeys(group.reasons))
+        self._reusable = []
+
+    def _sort_format_1(self, table: pa.Table) -> None:
+        for key, rows in format_1.by_key(table):
+            match = self.format_1.match(key)
+            if not match:
+                self._count_format_1(key, len(rows), Basis(self.format_1.run_of(key), {}), (), successor=None)
+                continue
+            reasons = tuple(f"{name} changed" for name in match.changed) or self._changes_since(match.basis)
+            if not reasons:
+                for chunk in format_1.split(rows, match):
+                    self.put(chunk)
+                self.unmigrated[id(match.unit)] = match.unit
+                continue
+            self._count_format_1(key, len(rows), match.basis, reasons, successor=match.unit.recipe.measures[0].key)
+            if self.plan.study.reuse:
+                for chunk in format_1.split(rows, match):
+                    self._keep_if_reusable(UnusedRows(key, chunk.basis, chunk.measure, reasons, chunk.key), chunk)
+
+    def _count_format_1(
+        self, key: str, count: int, basis: Basis, reasons: tuple[str, ...], successor: str | None
+    ) -> None:
+        self.unused.setdefault((key, ""), UnusedRows(key, basis, "", reasons, successor)).count += count
+
+    def _declared_changes(self, key: str, successor: str) -> tuple[str, ...]:
+        """Which of the code and files behind a stored key differ from those behind the plan's."""
+        if key == successor:
+            return ()
+        then, now = self._stored_content(content_of(key)), self.plan.contents[content_of(successor)]
+        if not then:
+            return ("the code changed",)
+        changed = [entry for entry in now if then.get(entry) != now[entry]]
+        if not changed:
+            return tuple(f"{_name_in(entry)} is no longer used" for entry in then if entry not in now)
+        # The code that was edited says more than what it now names, or than the object that holds it.
+        edited = [entry for entry in changed if entry in then]
+        most_telling = [entry for entry in edited if not entry.startswith("object")] or edited or changed
+        return tuple(self.plan.changes.get(entry, f"{_name_in(entry)} changed") for entry in most_telling)
+
+    def _observed_changes(self, basis: Basis) -> tuple[str, ...]:
+        """Which of the files and packages that the workers saw have changed since."""
+        changes = []
+        for entry, then in basis.observed.items():
+            now = self._present.digest(entry)
+            if now != then:
+                versions = f" ({then or 'none'} to {now or 'none'})" if entry.startswith("package") else ""
+                changes.append(f"{dependencies.shown(entry)} changed{versions}")
+        if not changes and basis.run["id"] in self._refuted:
+            changes.append(REFUTED)
+        return tuple(changes)
+
+
+def _name_in(entry: str) -> str:
+    """An entry is a kind and a name, as in "file data.csv"."""
+    return entry.partition(" ")[2]

@@ -1,30 +1,30 @@
-"""Values in columns: as they travel and are stored (`Chunk`), and as the parent holds them.
+"""Values in columns: as they travel and are stored (`Chunk`), and as the parent holds them (`MeasureRows`).
 
-Nothing here is tied to a measure's name. Its fields are "" or ".<field>", and its own errors and warnings are
-lines that start with ":" or "."; the name is put before those. Other lines are of the source or the simulator.
+Nothing here depends on a measure's name, so a measure can be renamed and keep its rows. Its fields are "" or
+".<field>". Its own errors and warnings are lines that start with ":" or ".". The name is put before all those when they
+are shown. Any other line is of the source or the simulator.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.plan.recipe import Recipe
-from simstudy.plan.seeds import digest
+from simstudy.plan.seeding.seeds import digest
+from simstudy.support.checks import Array
 
-TIMINGS = ("fit_seconds", "sample_seconds")
-LOST = ("Timeout", "WorkerDied")  # failures that tell of the machine as much as of the plugin
+TIMINGS = ("fit_seconds", "sample_seconds")  # fields that every measure of a simulator carries
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The run that computed some rows, and what its workers saw the plugins use."""
+    """The run that computed some rows, and the files and packages that its workers saw the plugins use."""
 
     run: dict[str, Any]
-    observed: dict[str, str]
+    observed: dict[str, str]  # a digest or a version for each
 
     @cached_property
     def id(self) -> str:
@@ -33,103 +33,142 @@ class Basis:
 
 @dataclass
 class Chunk:
-    """Some rows of one measure. Errors and warnings are keyed by position."""
+    """Some rows of one measure. `errors` and `warnings` go by a row's position in the chunk."""
 
     key: str
     measure: str
     replication: Array
     draw: Array
-    values: dict[str, Array]
+    values: dict[str, Array]  # by field
     errors: dict[int, str]
     warnings: dict[int, str]
     seconds: float = 0.0  # the measure's mean time for a row
-    shared_seconds: float = 0.0  # the source's and the simulator's
+    shared_seconds: float = 0.0  # that of the source and the simulator
     basis: Basis = field(default_factory=lambda: Basis({}, {}))
 
+    @property
+    def size(self) -> int:
+        return len(self.draw)
 
-def named(measure: str, text: str) -> str:
+
+def with_measure_name(measure: str, text: str) -> str:
+    """A field or a line of an error as it is shown."""
     return measure + text if text[:1] in ("", ".", ":") else text
+
+
+def is_lost(error: str) -> bool:
+    """Whether an error is a crash or a timeout, which tells of the machine as much as of the plugin."""
+    _, _, cause = error.partition(": ")
+    return cause.startswith(("Timeout: ", "WorkerDied: "))
 
 
 def has_values(values: Mapping[str, Array]) -> bool:
     return any(not np.isnan(column).all() for name, column in values.items() if name not in TIMINGS)
 
 
-class MeasureRows:
-    """The rows of one key, at position replication × draws + draw, whatever order they arrive in.
+class RowSeconds(NamedTuple):
+    """The mean time of a row."""
 
-    `origin` numbers the run that computed each row, and is 0 where a row is missing.
+    own: float  # in the measure
+    shared: float  # in the source and the simulator
+
+
+class MeasureRows:
+    """The rows of one key that a sweep asks for, whatever order they arrive in.
+
+    A row's place is replication × draws + draw. There is room for `replications` at first, and more is made as needed.
+
+    Attributes:
+        origin: for each place, the number of the run that computed the row; 0 where it is missing.
+        values: a column for each field, with NaN where a row is missing or has failed.
+        errors, warnings: the text of each row that has one, by place.
     """
 
     def __init__(self, replications: int, most_replications: int, draws: int) -> None:
-        self.draws, self.most = draws, most_replications
+        self.draws, self._most_replications = draws, most_replications
         self.origin = np.zeros(replications * draws, dtype=np.uint16)
         self.values: dict[str, Array] = {}
         self.errors: dict[int, str] = {}
         self.warnings: dict[int, str] = {}
-        self._timed, self._seconds, self._shared_seconds = 0, 0.0, 0.0
+        self._rows_timed, self._own_seconds, self._shared_seconds = 0, 0.0, 0.0
 
     @property
-    def seconds(self) -> tuple[float, float]:
-        """A row's mean time: the measure's own, and that of the stages before it."""
-        return self._seconds / max(self._timed, 1), self._shared_seconds / max(self._timed, 1)
+    def seconds(self) -> RowSeconds:
+        rows = max(self._rows_timed, 1)
+        return RowSeconds(own=self._own_seconds / rows, shared=self._shared_seconds / rows)
 
     def put(self, chunk: Chunk, origin: int, replace_failures: bool = True) -> int:
-        """Take the rows that this sweep asks for, and count them. A failure never replaces a success."""
-        place = chunk.replication * self.draws + chunk.draw
-        first, last = (int(place[0]), int(place[-1])) if len(place) else (0, 0)
-        is_one_stretch = last - first + 1 == len(place) and last < len(self.origin) and (place[1:] > place[:-1]).all()
-        if is_one_stretch and chunk.draw.max() < self.draws and not self.origin[first : last + 1].any():
-            texts = ({first + i: text for i, text in each.items()} for each in (chunk.errors, chunk.warnings))
-            return self._take(chunk, origin, slice(None), slice(first, last + 1), len(place), *texts)
-        if not (wanted := (chunk.replication < self.most) & (chunk.draw < self.draws)).any():
+        """Take the chunk's rows that the sweep asks for and lacks, and return how many. A success is never replaced."""
+        places = chunk.replication * self.draws + chunk.draw
+        if self._is_free_stretch(places, chunk):  # the usual case, in which slices are much faster than indices
+            first = int(places[0])
+            self.errors |= {first + row: text for row, text in chunk.errors.items()}
+            self.warnings |= {first + row: text for row, text in chunk.warnings.items()}
+            self._take_values(chunk, origin, rows=slice(None), places=slice(first, first + len(places)))
+            return self._add_times(chunk, len(places))
+        is_taken = (chunk.replication < self._most_replications) & (chunk.draw < self.draws)
+        if not is_taken.any():
             return 0
-        self._reserve(int(place[wanted].max()) // self.draws + 1)
-        held = np.flatnonzero(wanted)[self.origin[place[wanted]] > 0]
-        wanted[held] = False
-        for i in held if self.errors and replace_failures else ():
-            if int(place[i]) in self.errors:
-                wanted[i] = True
-                self._forget(int(place[i]))
-        texts = (
-            {int(place[i]): text for i, text in each.items() if wanted[i]} for each in (chunk.errors, chunk.warnings)
-        )
-        return self._take(chunk, origin, wanted, place[wanted], int(wanted.sum()), *texts)
+        self.make_room(int(places[is_taken].max()) // self.draws + 1)
+        already_held = np.flatnonzero(is_taken)[self.origin[places[is_taken]] > 0]
+        is_taken[already_held] = False
+        if replace_failures and self.errors:
+            for row in already_held:
+                if int(places[row]) in self.errors:
+                    self._forget(int(places[row]))
+                    is_taken[row] = True
+        if not is_taken.any():
+            return 0
+        self.errors |= {int(places[row]): text for row, text in chunk.errors.items() if is_taken[row]}
+        self.warnings |= {int(places[row]): text for row, text in chunk.warnings.items() if is_taken[row]}
+        self._take_values(chunk, origin, rows=is_taken, places=places[is_taken])
+        return self._add_times(chunk, int(is_taken.sum()))
 
-    def _take(self, chunk: Chunk, origin: int, which: Any, places: Any, count: int, *texts: dict[int, str]) -> int:
+    def _is_free_stretch(self, places: Array, chunk: Chunk) -> bool:
+        """Whether the chunk's rows are consecutive, all asked for, and none of them held yet."""
+        if not len(places):
+            return False
+        first, last = int(places[0]), int(places[-1])
+        is_consecutive = last - first + 1 == len(places) and (places[1:] > places[:-1]).all()
+        fits = last < len(self.origin) and chunk.draw.max() < self.draws
+        return bool(is_consecutive and fits and not self.origin[first : last + 1].any())
+
+    def _take_values(self, chunk: Chunk, origin: int, *, rows: slice | Array, places: slice | Array) -> None:
         self.origin[places] = origin
-        for name, column in chunk.values.items() if count else ():
+        for name, column in chunk.values.items():
             if name not in self.values:
                 self.values[name] = np.full(len(self.origin), np.nan)
-            self.values[name][places] = column[which]
-        self.errors |= texts[0]
-        self.warnings |= texts[1]
-        self._timed += count
-        self._seconds += chunk.seconds * count
+            self.values[name][places] = column[rows]
+
+    def _add_times(self, chunk: Chunk, count: int) -> int:
+        self._rows_timed += count
+        self._own_seconds += chunk.seconds * count
         self._shared_seconds += chunk.shared_seconds * count
         return count
 
-    def _reserve(self, replications: int) -> None:
-        if replications * self.draws > (size := len(self.origin)):
-            more = min(max(replications * self.draws, 2 * size), self.most * self.draws) - size
+    def make_room(self, replications: int) -> None:
+        size = len(self.origin)
+        if replications * self.draws > size:
+            # At least twice as much, so that a cell that grows in many rounds is copied seldom.
+            more = min(max(replications * self.draws, 2 * size), self._most_replications * self.draws) - size
             self.origin = np.append(self.origin, np.zeros(more, dtype=np.uint16))
             self.values = {name: np.append(each, np.full(more, np.nan)) for name, each in self.values.items()}
 
-    def done(self, start: int, stop: int) -> Array:
-        """Replications × draws."""
-        self._reserve(stop)
-        return self.origin[start * self.draws : stop * self.draws].reshape(-1, self.draws) > 0
+    def is_held(self, start: int, stop: int) -> Array:
+        """For these replications × the draws, whether each row is held."""
+        found = np.zeros((stop - start) * self.draws, dtype=bool)
+        origin = self.origin[start * self.draws : stop * self.draws]  # shorter, where no room has been made yet
+        found[: len(origin)] = origin > 0
+        return found.reshape(-1, self.draws)
 
     def has_all(self, start: int, stop: int) -> bool:
-        return bool(
-            np.count_nonzero(self.origin[start * self.draws : stop * self.draws]) == (stop - start) * self.draws
-        )
+        held = np.count_nonzero(self.origin[start * self.draws : stop * self.draws])
+        return bool(held == (stop - start) * self.draws)
 
     def first_missing(self, start: int, stop: int) -> Array:
         """For each replication, its first draw that is missing; the number of draws if none is."""
-        return np.logical_and.accumulate(self.done(start, stop), axis=1).sum(
-            axis=1, dtype=np.min_scalar_type(self.draws)
-        )
+        held_so_far = np.logical_and.accumulate(self.is_held(start, stop), axis=1)
+        return held_so_far.sum(axis=1, dtype=np.min_scalar_type(self.draws))
 
     def forget_failures(self) -> None:
         for place in list(self.errors):
@@ -144,36 +183,38 @@ class MeasureRows:
 
 
 class UnitRows:
-    """The rows of one cell and simulator: those of its measures side by side, under their names."""
+    """The first `replications` of one cell and simulator, with its measures side by side under their names."""
 
     def __init__(self, recipe: Recipe, rows: Mapping[str, MeasureRows], replications: int) -> None:
-        self.parts = {measure.name: rows[measure.key] for measure in recipe.measures}
+        self.measures = {measure.name: rows[measure.key] for measure in recipe.measures}
         self.replications, self.draws, self.size = replications, recipe.draws, replications * recipe.draws
 
     def columns(self) -> dict[str, Array]:
         """Each value as replications × draws. The timings are those of the first measure that has them."""
         found: dict[str, Array] = {}
-        for measure, part in self.parts.items():
-            for name, column in part.values.items():
-                found.setdefault(named(measure, name), column[: self.size].reshape(-1, self.draws))
+        for measure, rows in self.measures.items():
+            for name, column in rows.values.items():
+                found.setdefault(with_measure_name(measure, name), column[: self.size].reshape(-1, self.draws))
         return found
 
     def errors(self) -> dict[int, str]:
-        return self._joined({name: part.errors for name, part in self.parts.items()})
+        return self._joined({name: rows.errors for name, rows in self.measures.items()})
 
     def warnings(self) -> dict[int, str]:
-        return self._joined({name: part.warnings for name, part in self.parts.items()})
+        return self._joined({name: rows.warnings for name, rows in self.measures.items()})
 
     def _joined(self, by_measure: Mapping[str, dict[int, str]]) -> dict[int, str]:
+        """One text for each row. Every measure carries the source's lines, and those are given once."""
         lines: dict[int, dict[str, None]] = {}
         for measure, texts in by_measure.items():
             for place, text in texts.items():
                 if place < self.size:
-                    lines.setdefault(place, {}).update(dict.fromkeys(named(measure, line) for line in text.split("\n")))
+                    named = (with_measure_name(measure, line) for line in text.split("\n"))
+                    lines.setdefault(place, {}).update(dict.fromkeys(named))
         return {place: "\n".join(each) for place, each in lines.items()}
 
-    def stored(self) -> int:
-        """The rows that have every measure."""
-        if all(part.has_all(0, self.replications) for part in self.parts.values()):
+    def count_complete(self) -> int:
+        """How many rows have every measure."""
+        if all(rows.has_all(0, self.replications) for rows in self.measures.values()):
             return self.size
-        return int(np.all([part.done(0, self.replications) for part in self.parts.values()], axis=0).sum())
+        return int(np.all([rows.is_held(0, self.replications) for rows in self.measures.values()], axis=0).sum())

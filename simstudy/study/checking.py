@@ -1,59 +1,66 @@
 """From a composed config to a checked study."""
 
 import os
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from simstudy.checks import whole_number
 from simstudy.errors import InputError, brief, unknown
 from simstudy.study import grid
 from simstudy.study.compose import Composed
 from simstudy.study.interpolate import Interpolator
 from simstudy.study.keys import defaults_of, is_function, keys_of, mapping, plugin_mapping, read, sequence
 from simstudy.study.schema import TRUTH, Study
+from simstudy.support.checks import whole_number
 
+# The columns that the frame and the other tables have beside those of the factors and the values.
 ROW_COLUMNS = ("simulator", "replication", "draw", "fit_seconds", "sample_seconds", "error", "warning")
 _TABLE_COLUMNS = ("replications", "failures", "warnings", "analysis", "performance", "estimate", "mcse", "used")
 TAKEN_BY_COLUMNS = (*ROW_COLUMNS, *_TABLE_COLUMNS)
+
 _SCALARS = ("name", "seed", "replications", "draws", "jobs", "output", "retry_failed", "reuse")
+# These may hold `${key}`, but no `${cell.x}`. So they are resolved here, once.
 _SETTINGS = (*_SCALARS, "alpha", "timeout", "precision", "inputs", "backend", "tracking")
 
 
 def check_study(composed: Composed) -> Study:
+    """Raises InputError for the first thing that is wrong. No plugin is imported yet."""
     mapping("the study", composed.config, keys_of(Study), required=["source"])
     config = {**defaults_of(Study), **composed.config}
-    config["factors"] = {
-        name: grid.levels_of(name, levels) for name, levels in mapping("factors", config["factors"]).items()
-    }
-    config.update({key: Interpolator(config).resolve(config[key]) for key in _SETTINGS})
-    _check_plugins(config)
-    config.update({key: sequence(key, config[key]) for key in ("together", "exclude", "inputs")})
-    config.update({key: mapping(key, config[key]) for key in ("labels", "performance")})
-    if not all(isinstance(group, list) for group in config["together"]):
+    factors = mapping("factors", config["factors"])
+    config["factors"] = {name: grid.levels_of(name, levels) for name, levels in factors.items()}
+    config |= {key: Interpolator(config).resolve(config[key]) for key in _SETTINGS}
+    _write_plugins_as_mappings(config)
+    _check_names(config)
+    config |= {key: sequence(key, config[key]) for key in ("together", "exclude", "inputs")}
+    config |= {key: mapping(key, config[key]) for key in ("labels", "performance")}
+    if not all(isinstance(group, list) for group in config["together"]):  # one group may stand without its brackets
         config["together"] = [config["together"]]
     if config["tracking"]["name"] == "mlflow" and not config["tracking"].get("uri"):
         config["tracking"]["uri"] = os.environ.get("MLFLOW_TRACKING_URI") or None
     study = read(Study, config, config=config, folder=composed.folder, command=composed.command)
-    config.update({key: getattr(study, key) for key in _SCALARS})
+    config |= {key: getattr(study, key) for key in _SCALARS}  # as they were read, so that 1e3 is 1000
     _check_settings(study)
-    for partial in study.exclude:
-        _check_exclusion(config, composed.written, partial)
+    for partial_cell in study.exclude:
+        _check_exclusion(partial_cell, config, composed.written)
     if not study.cells:
         raise InputError("exclude leaves no cell. Remove one of its entries.")
     return study
 
 
 def _check_settings(study: Study) -> None:
+    """What the type and the range of one key cannot say."""
     for key, text in {"name": study.name, "output": study.output}.items():
         if not text.strip():
             raise InputError(f"{key} must be text, got {brief(text)}.")
     if study.jobs != -1:
         whole_number("jobs (-1 for all cores)", study.jobs)
     if study.precision:
-        whole_number("replications (the size of the first stage)", study.replications, 2)
-        whole_number("precision.max_replications", study.precision.max_replications, study.replications)
+        whole_number("replications (the size of the first stage)", study.replications, least=2)
+        whole_number("precision.max_replications", study.precision.max_replications, least=study.replications)
 
 
-def _check_plugins(config: dict[str, Any]) -> None:
+def _write_plugins_as_mappings(config: dict[str, Any]) -> None:
+    """In place. A plugin that is set to null is dropped, which is how a size or an override removes one."""
     factors = config["factors"]
     config["source"] = plugin_mapping("source", config["source"], factors)
     for section in ("simulators", "methods", "measures"):
@@ -64,40 +71,56 @@ def _check_plugins(config: dict[str, Any]) -> None:
         }
     if not config["measures"] and not config["methods"]:
         raise InputError("The study has no methods and no measures. Add at least one.")
-    for key in ("prepare", "truth"):
-        if is_function(config[key]) or (key == "prepare" and config[key] is not None):
-            config[key] = plugin_mapping(key, config[key], factors)
-    if config["methods"] and "method" in factors:
+    if config["prepare"] is not None:
+        config["prepare"] = plugin_mapping("prepare", config["prepare"], factors)
+    if is_function(config["truth"]):
+        config["truth"] = plugin_mapping("truth", config["truth"], factors)
+
+
+def _check_names(config: dict[str, Any]) -> None:
+    """Factors, measures and methods all give their names to columns, so no two may be alike."""
+    factors, measures, methods = config["factors"], config["measures"], config["methods"]
+    if methods and "method" in factors:
         raise InputError("A study with methods cannot have a factor called method too. Rename the factor.")
-    own = [TRUTH] * is_function(config["truth"])
-    for kind, names, taken in [
-        ("factor", factors, {*TAKEN_BY_COLUMNS, *own}),
-        ("measure", config["measures"], {*ROW_COLUMNS, *factors, *own}),
-        ("method", config["methods"], {*ROW_COLUMNS, *factors, *config["measures"], *own}),
-    ]:
-        for name in names:
-            if name in taken or not name.strip():
-                raise InputError(f"The {kind} name {name!r} is taken by a column of the results. Rename it.")
+    truth = {TRUTH} if is_function(config["truth"]) else set()
+    _refuse_taken("factor", factors, taken={*TAKEN_BY_COLUMNS, *truth})
+    _refuse_taken("measure", measures, taken={*ROW_COLUMNS, *factors, *truth})
+    _refuse_taken("method", methods, taken={*ROW_COLUMNS, *factors, *measures, *truth})
 
 
-def _check_exclusion(config: dict[str, Any], written: dict[str, Any], partial: Any) -> None:
-    """A size or an override may narrow a factor so that an exclusion no longer applies; a typo may not."""
+def _refuse_taken(kind: str, names: Iterable[str], taken: Collection[str]) -> None:
+    for name in names:
+        if name in taken or not name.strip():
+            raise InputError(f"The {kind} name {name!r} is taken by a column of the results. Rename it.")
+
+
+def _check_exclusion(partial_cell: Any, config: dict[str, Any], written: dict[str, Any]) -> None:
+    """A size or an override may narrow a factor so that an exclusion no longer applies. A typo may not."""
+    levels = _levels_in_any_version(config, written)
+    if not mapping("an entry of exclude", partial_cell, levels):
+        raise InputError("exclude has an empty entry, which would match every cell. Remove it.")
+    for name, wanted in partial_cell.items():
+        if name == "estimand" and name not in config["factors"]:  # these are known only from the results
+            continue
+        is_several = isinstance(wanted, list) and not grid.has_level(levels[name], wanted)
+        for level in wanted if is_several else [wanted]:
+            if not grid.has_level(levels[name], level):
+                raise unknown(f"level of {name} in exclude:", level, dict.fromkeys(map(grid.level_text, levels[name])))
+
+
+def _levels_in_any_version(config: dict[str, Any], written: dict[str, Any]) -> dict[str, list[Any]]:
+    """For all that `exclude` can name, the levels in this config, in the study as it is written, or in any size."""
     levels: dict[str, list[Any]] = {name: [] for name in [*config["factors"], "simulator"]}
-    has_methods = config["methods"] or config["performance"]
-    own = {name: list[Any]() for name in ("method", "estimand") if has_methods and name not in levels}
-    levels |= own
-    for version in [config, written, *filter(None, (written.get("sizes") or {}).values())]:
+    has_methods = bool(config["methods"] or config["performance"])
+    if has_methods:
+        levels = levels | {"method": [], "estimand": []}
+    sizes = [size for size in (written.get("sizes") or {}).values() if size]
+    for version in [config, written, *sizes]:
         levels["simulator"] += mapping("simulators", version.get("simulators"))
-        for section in ("methods", "performance") if "method" in own else ():
-            levels["method"] += mapping(section, version.get(section))
+        if has_methods and "method" not in config["factors"]:
+            levels["method"] += mapping("methods", version.get("methods"))
+            levels["method"] += mapping("performance", version.get("performance"))
         for name, each in mapping("factors", version.get("factors")).items():
             if name in levels and each:
                 levels[name] += grid.levels_of(name, each)
-    if not mapping("an entry of exclude", partial, levels):
-        raise InputError("exclude has an empty entry, which would match every cell. Remove it.")
-    for name, wanted in partial.items():
-        if name == "estimand" and name in own:  # these are known only from the results
-            continue
-        for level in wanted if isinstance(wanted, list) and not grid.has_level(levels[name], wanted) else [wanted]:
-            if not grid.has_level(levels[name], level):
-                raise unknown(f"level of {name} in exclude:", level, dict.fromkeys(map(grid.level_text, levels[name])))
+    return levels

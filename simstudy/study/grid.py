@@ -1,4 +1,4 @@
-"""Factors and their cells."""
+"""Factors and their cells. A cell is one level of each factor."""
 
 import itertools
 import json
@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from simstudy import limits
-from simstudy.checks import is_number, one_of, real_number
 from simstudy.errors import InputError, brief, listing
 from simstudy.study.objects import Held
+from simstudy.support import limits
+from simstudy.support.checks import is_number, one_of, real_number
 
 Cell: TypeAlias = dict[str, Any]
 
@@ -19,30 +19,31 @@ def level_text(level: Any) -> str:
     """How a level is shown in tables, plots and MLflow."""
     if isinstance(level, str):
         return str(level)
-    return json.dumps(level, ensure_ascii=False, default=str) if _is_plain(level) else str(level)
-
-
-def _is_plain(level: Any) -> bool:
-    return level is None or isinstance(level, bool | int | float | list | dict)
+    if level is None or isinstance(level, bool | int | float | list | dict):
+        return json.dumps(level, ensure_ascii=False, default=str)
+    return str(level)
 
 
 def cell_text(cell: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={level_text(level)}" for name, level in cell.items())
 
 
-def _identity(level: Any) -> Any:
+def _identity(level: Any) -> str:
     """Levels that would share a label are the same level, and so are 1 and 1.0."""
-    return level_text(int(level) if is_number(level) and math.isfinite(level) and level == int(level) else level)
+    is_whole = is_number(level) and math.isfinite(level) and level == int(level)
+    return level_text(int(level) if is_whole else level)
 
 
 def levels_of(name: str, written: Any) -> list[Any]:
+    """A factor's levels, which may be written as a list, as a single level or as a range."""
     if isinstance(written, dict):
         return _inclusive_range(name, written)
     levels = written if isinstance(written, list) else [written]
     if written is None or not levels:
         raise InputError(f"Factor {name} has no levels. List at least one, as in {name}: [1, 2].")
     for level in levels:
-        if (isinstance(level, str) and not level.strip()) or level != level:
+        is_blank, is_nan = isinstance(level, str) and not level.strip(), level != level
+        if is_blank or is_nan:
             raise InputError(f"Factor {name} has an empty level ({level!r}). Remove it or give it a value.")
     return levels
 
@@ -77,42 +78,56 @@ def cross(factors: Mapping[str, list[Any]], together: Sequence[Sequence[str]] = 
             if one_of("factor in together", name, factors) in group_of:
                 raise InputError(f"Factor {name} stands twice in together. Merge its groups.")
             group_of[name] = group
-    axes = []
-    for group in dict.fromkeys(tuple(group_of.get(name, [name])) for name in factors):
-        if len({len(factors[name]) for name in group}) > 1:
-            counts = listing(f"{name} has {len(factors[name])}" for name in group)
-            raise InputError(f"Factors that vary together need equally many levels: {counts}.")
-        seen, axis = set[tuple[str, ...]](), []
-        for levels in zip(*(factors[name] for name in group), strict=True):
-            if not seen.isdisjoint(names := {tuple(map(name, levels)) for name in (_identity, level_text)}):
-                shown = brief(levels[0] if len(group) == 1 else list(levels))
-                mend = 'Label them, as in {"first": …, "second": …}' if isinstance(levels[0], Held) else "Keep one"
-                raise InputError(f"Factor {listing(group)} lists the level {shown} twice. {mend}.")
-            seen |= names
-            axis.append(dict(zip(group, levels, strict=True)))
-        axes.append(axis)
+    groups = dict.fromkeys(tuple(group_of.get(name, [name])) for name in factors)
+    axes = [_axis(group, factors) for group in groups]
     _check_size(math.prod(map(len, axes)))
-    merged = ({name: level for part in parts for name, level in part.items()} for parts in itertools.product(*axes))
-    return [{name: cell[name] for name in factors} for cell in merged]
+    cells = []
+    for steps in itertools.product(*axes):
+        levels = {name: level for step in steps for name, level in step.items()}
+        cells.append({name: levels[name] for name in factors})  # in the factors' order, not in that of the groups
+    return cells
+
+
+def _axis(group: Sequence[str], factors: Mapping[str, list[Any]]) -> list[Cell]:
+    """The steps of some factors that advance as one, each with a level of every one of them."""
+    if len({len(factors[name]) for name in group}) > 1:
+        counts = listing(f"{name} has {len(factors[name])}" for name in group)
+        raise InputError(f"Factors that vary together need equally many levels: {counts}.")
+    seen: set[tuple[str, ...]] = set()
+    steps = []
+    for levels in zip(*(factors[name] for name in group), strict=True):
+        # 1.0 must differ both from 1 and from the text "1.0".
+        spellings = {tuple(map(_identity, levels)), tuple(map(level_text, levels))}
+        if spellings & seen:
+            shown = brief(levels[0] if len(group) == 1 else list(levels))
+            mend = 'Label them, as in {"first": …, "second": …}' if isinstance(levels[0], Held) else "Keep one"
+            raise InputError(f"Factor {listing(group)} lists the level {shown} twice. {mend}.")
+        seen |= spellings
+        steps.append(dict(zip(group, levels, strict=True)))
+    return steps
 
 
 def has_level(levels: Sequence[Any], wanted: Any) -> bool:
     return _identity(wanted) in map(_identity, levels)
 
 
-def matcher(partial: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], bool]:
-    """Tells whether a cell has the levels of a partial cell, in which a list also means any of its items."""
-    wanted = {
-        name: set(map(_identity, [each, *each] if isinstance(each, list) else [each])) for name, each in partial.items()
-    }
-    verdicts: dict[tuple[str, int], tuple[bool, Any]] = {}  # cells share their levels' objects
+def matcher(partial_cell: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], bool]:
+    """A test of whether a cell has the levels of a partial cell. In that, a list also means any of its items."""
+    wanted = {}
+    for name, level in partial_cell.items():
+        alternatives = [level, *level] if isinstance(level, list) else [level]
+        wanted[name] = set(map(_identity, alternatives))
+    # Cells share the objects that are their levels, so each is judged once. It is kept, so that its id stays its own.
+    verdicts: dict[tuple[str, int], tuple[bool, Any]] = {}
 
     def matches(cell: Mapping[str, Any]) -> bool:
         for name, identities in wanted.items():
             level = cell[name]
-            if (known := (name, id(level))) not in verdicts:
-                verdicts[known] = _identity(level) in identities, level
-            if not verdicts[known][0]:
+            key = name, id(level)
+            if key not in verdicts:
+                verdicts[key] = _identity(level) in identities, level
+            is_wanted, _ = verdicts[key]
+            if not is_wanted:
                 return False
         return True
 

@@ -1,8 +1,9 @@
-"""A `ConfigTree` as a config source of Hydra's."""
+"""Letting Hydra compose a defaults list from configs that we supply, and not from files that it reads itself."""
 
 from collections.abc import Sequence
 from contextvars import ContextVar
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
 from hydra import compose, initialize
 from hydra.core.global_hydra import GlobalHydra
@@ -15,16 +16,36 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.errors import InputError
-from simstudy.study.groups import ConfigTree
 
-_STUDY = "the study"
-_composing: ContextVar[ConfigTree | None] = ContextVar("composing", default=None)
+_STUDY = "the study"  # the name of the config with which Hydra starts. No file has it
 
 
-def composed(tree: ConfigTree, choices: Sequence[str]) -> Any:
+class Configs(Protocol):
+    """What Hydra needs to know of the configs. `groups.ConfigTree` says what each of these means."""
+
+    roots: list[Path]
+
+    def file(self, name: str) -> Path | None: ...
+
+    def options(self, group: str) -> list[str]: ...
+
+    def groups(self, parent: str) -> list[str]: ...
+
+    def load(self, name: str) -> tuple[dict[str, Any], str | None]: ...
+
+    def missing(self, name: str) -> InputError: ...
+
+
+# Hydra builds its plugins itself, so they cannot be handed the configs as an argument.
+_composing: ContextVar[Configs | None] = ContextVar("composing", default=None)
+
+
+def composed(tree: Configs, choices: Sequence[str]) -> Any:
+    """The study with its defaults list worked in. `choices` are overrides of config groups."""
     for plugin in (_Source, _SearchPath):
         Plugins.instance().register(plugin)
-    outer, token = GlobalHydra.instance().hydra, _composing.set(tree)
+    callers_hydra = GlobalHydra.instance().hydra
+    token = _composing.set(tree)
     GlobalHydra.instance().clear()
     try:
         with initialize(None, "simstudy", version_base="1.3"):
@@ -39,22 +60,26 @@ def composed(tree: ConfigTree, choices: Sequence[str]) -> Any:
         raise InputError(f"The defaults list cannot be composed: {' '.join(str(error).split())}") from None
     finally:
         _composing.reset(token)
-        GlobalHydra.instance().hydra = outer  # a caller's own Hydra app keeps its state
+        GlobalHydra.instance().hydra = callers_hydra  # a caller's own Hydra app keeps its state
 
 
 class _SearchPath(SearchPathPlugin):
+    """Puts our source on Hydra's search path, but only while we are composing."""
+
     def manipulate_search_path(self, search_path: Any) -> None:
         if _composing.get():
             search_path.append("simstudy", "simstudy://")
 
 
 class _Source(ConfigSource):
+    """Answers Hydra's questions from the configs that are being composed."""
+
     @staticmethod
     def scheme() -> str:
         return "simstudy"
 
     @property
-    def tree(self) -> ConfigTree:
+    def tree(self) -> Configs:
         tree = _composing.get()
         assert tree
         return tree

@@ -6,7 +6,7 @@ import typing
 from types import NoneType
 from typing import Any, Literal
 
-from simstudy.study.keys import FLAG_WORDS, Key, Levels, Plugin, keys_of, options_of, variants_of
+from simstudy.study.keys import FLAG_WORDS, Key, Levels, Plugin, keys_of, union_members, variants_of
 from simstudy.study.schema import GROUPS, Study
 
 _INTERPOLATION = {"type": "string", "pattern": r"\$\{"}
@@ -35,7 +35,8 @@ def _section(section: type) -> dict[str, Any]:
         "additionalProperties": False,
         "required": [name for name, key in keys.items() if key.required],
     }
-    if variants := variants_of(section):
+    variants = variants_of(section)
+    if variants:  # the value of the first key decides which of the others are allowed
         tag = next(iter(keys))
         schema["allOf"] = [
             {
@@ -53,14 +54,16 @@ def _described(key: Key) -> dict[str, Any]:
 
 
 def _type(kind: Any, key: Key) -> dict[str, Any]:
+    """The schema of a type annotation. `keys._typed` reads the same types."""
     origin, inner = typing.get_origin(kind), typing.get_args(kind)
-    if len(options := options_of(kind)) > 1:
+    if len(union_members(kind)) > 1:
         # Beside a figure, a mapping is a function only if it has a target.
-        return {
-            "anyOf": [_type(each, key) | ({"required": ["_target_"]} if each == Plugin else {}) for each in options]
-        }
-    if kind in (Plugin, Levels):
-        return _PLUGIN if kind == Plugin else _LEVELS
+        needs_target = {**_PLUGIN, "required": ["_target_"]}
+        return {"anyOf": [needs_target if each == Plugin else _type(each, key) for each in union_members(kind)]}
+    if kind == Plugin:
+        return _PLUGIN
+    if kind == Levels:
+        return _LEVELS
     if origin is list:
         many = {"type": ["array", "null"], "items": _type(inner[0], key)}
         return {"anyOf": [many, many["items"]]} if key.one_or_many else many
@@ -76,7 +79,9 @@ def _type(kind: Any, key: Key) -> dict[str, Any]:
         return {"anyOf": [_number(kind, key), _INTERPOLATION]}
     if kind is bool:
         return {"anyOf": [{"type": "boolean"}, {"enum": list(FLAG_WORDS)}, _INTERPOLATION]}
-    return {"type": ["string", "number"]} if kind is str else {"type": "null"} if kind is NoneType else {}
+    if kind is str:
+        return {"type": ["string", "number"]}
+    return {"type": "null"} if kind is NoneType else {}
 
 
 def _number(kind: type, key: Key) -> dict[str, Any]:

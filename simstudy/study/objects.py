@@ -1,4 +1,4 @@
-"""A study given in Python, as what a YAML file would hold plus the objects that no file can."""
+"""A study that is given in Python, as a config: what a YAML file would hold, and wrappers for what no file can."""
 
 import functools
 import os
@@ -29,15 +29,20 @@ class Held:
 
 
 class Given:
-    """Stands in a config as the plain value that a file would hold, and reaches a plugin as what it was.
+    """A tuple, a path, a range, a NumPy number or a special mapping within a config.
 
-    `original` is the object itself, or for a tuple or a path the name of its kind.
+    In the config and in random streams it is the plain value that a file would hold, such as a list for a tuple. A
+    plugin receives it as what it was.
+
+    Attributes:
+        original: the object itself, as a `Held`; or "tuple" or "path", which are made again from the plain value.
     """
 
     original: Any
 
     def plain(self) -> Any:
-        return type(self).__bases__[1](self)
+        plain_type = type(self).__bases__[1]  # each subclass below has it as its second base
+        return plain_type(self)
 
     def with_original(self, original: Any) -> Any:
         return _given(self.plain(), original)
@@ -58,28 +63,32 @@ class _GivenInt(Given, int): ...
 class _GivenFloat(Given, float): ...
 
 
+_GIVEN_TYPES = {list: _GivenList, dict: _GivenDict, str: _GivenText, int: _GivenInt, float: _GivenFloat}
+
+
 def _given(plain: Any, original: Any) -> Any:
-    kinds = {list: _GivenList, dict: _GivenDict, str: _GivenText, int: _GivenInt, float: _GivenFloat}
-    if type(plain) not in kinds:
+    if type(plain) not in _GIVEN_TYPES:  # a boolean, which cannot be subclassed
         return plain
-    given = kinds[type(plain)](plain)
+    given = _GIVEN_TYPES[type(plain)](plain)
     given.original = original
     return given
 
 
 class Labelled(str):
-    """A level that is its label everywhere but in a plugin's argument."""
+    """A level that is its label everywhere but in a plugin's argument, where it is its `value`."""
 
     value: Any
 
 
 def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
-    """A list or mapping with each item changed; anything else as it is."""
-    if not isinstance(value, dict | list):
+    """A list or mapping with each item changed. Anything else is returned as it is."""
+    changed: Any
+    if isinstance(value, dict):
+        changed = {key: change(each) for key, each in value.items()}
+    elif isinstance(value, list):
+        changed = [change(each) for each in value]
+    else:
         return value
-    changed = (
-        {key: change(each) for key, each in value.items()} if isinstance(value, dict) else list(map(change, value))
-    )
     return _given(changed, value.original) if isinstance(value, Given) else changed
 
 
@@ -88,20 +97,21 @@ def study_as_config(study: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in study.items():
         if key == "factors" and isinstance(value, Mapping):
             config[key] = {name: _as_levels(levels) for name, levels in value.items()}
-        elif key == "truth" and not callable(value) and hasattr(value, "tolist"):  # an array or a Series
-            config[key] = _as_config(
-                {str(k): v for k, v in value.items()} if hasattr(value, "items") else value.tolist(), False
-            )
+        elif key == "truth" and not callable(value) and hasattr(value, "tolist"):
+            is_series = hasattr(value, "items")
+            plain = {str(name): each for name, each in value.items()} if is_series else value.tolist()
+            config[key] = _as_config(plain, reaches_plugin=False)
         elif key == "sizes" and isinstance(value, Mapping):
             config[key] = {
                 name: study_as_config(each) if isinstance(each, Mapping) else each for name, each in value.items()
             }
         else:
-            config[key] = _as_config(value, is_argument=key == "params")
+            config[key] = _as_config(value, reaches_plugin=key == "params")
     return config
 
 
-def _as_config(value: Any, is_argument: bool = True) -> Any:
+def _as_config(value: Any, reaches_plugin: bool = True) -> Any:
+    """A value that may reach a plugin as an argument keeps what it was. All within a mapping with `_target_` may."""
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, functools.partial) and not value.args:
@@ -109,23 +119,28 @@ def _as_config(value: Any, is_argument: bool = True) -> Any:
     if isinstance(value, os.PathLike):
         return _given(os.fspath(value), "path")
     if type(value) in (list, tuple):
-        items = [_as_config(each, is_argument) for each in value]
+        items = [_as_config(each, reaches_plugin) for each in value]
         return _given(items, "tuple") if type(value) is tuple else items
+    plain: Any
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        plain: Any = {key: _as_config(each, is_argument or "_target_" in value) for key, each in value.items()}
-        if type(value) is dict or "_target_" in value or "${" in str(plain):
+        is_plugin = "_target_" in value
+        plain = {key: _as_config(each, reaches_plugin or is_plugin) for key, each in value.items()}
+        if type(value) is dict or is_plugin or "${" in str(plain):  # the original would not be interpolated
             return plain
-    elif type(value) is range or (isinstance(value, np.generic) and value.dtype.kind in "biufU"):
-        plain = list(value) if isinstance(value, range) else value.item()
+    elif type(value) is range:
+        plain = list(value)
+    elif isinstance(value, np.generic) and value.dtype.kind in "biufU":  # a boolean, a number or text
+        plain = value.item()
     else:
         return Held(value)
-    return _given(plain, Held(value)) if is_argument else plain
+    return _given(plain, Held(value)) if reaches_plugin else plain
 
 
 def _as_levels(levels: Any) -> Any:
-    if isinstance(levels, Mapping) and not {"from", "to"} & set(levels):
+    is_labelled = isinstance(levels, Mapping) and "from" not in levels and "to" not in levels
+    if is_labelled:
         labels = [Labelled(label) for label in levels]
         for label, value in zip(labels, levels.values(), strict=True):
             label.value = _as_config(value)
         return labels
-    return _as_config(levels.tolist() if isinstance(levels, np.ndarray) else levels, is_argument=False)
+    return _as_config(levels.tolist() if isinstance(levels, np.ndarray) else levels, reaches_plugin=False)

@@ -10,7 +10,8 @@ from simstudy.errors import without_credentials
 from simstudy.study import grid
 from simstudy.study.keys import Levels, Plugin, is_function, key
 
-NO_SIMULATOR, TRUTH = "reference", "truth"
+NO_SIMULATOR = "reference"  # the `simulator` of a study without any, whose sample is the reference itself
+TRUTH = "truth"  # the name under which a function for the truth gives its values
 _SLURM = ("slurm",)
 _AXES = ("box", "line")
 _FACETED = (*_AXES, "ecdf", "qq", "heatmap", "lollipop", "scatter")
@@ -18,6 +19,8 @@ _FACETED = (*_AXES, "ecdf", "qq", "heatmap", "lollipop", "scatter")
 
 @dataclass(frozen=True)
 class Precision:
+    """The keys under `precision`."""
+
     value: str = key(None, "The statistic whose Monte Carlo error counts", required=True)
     mcse: float = key(None, "The error to reach", required=True, within="(0, inf]")
     max_replications: int = key(None, "The most that a cell may take", required=True)
@@ -42,6 +45,8 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Figure:
+    """An entry of `figures`. A new kind is named here, and drawn by a function in the table of `plots/figures.py`."""
+
     kind: Literal["box", "ecdf", "qq", "line", "heatmap", "nested_loop", "zip", "effects", "lollipop", "scatter"] = key(
         None, "What to draw", required=True
     )
@@ -72,7 +77,9 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Backend:
+class BackendSettings:
+    """The keys under `backend`. Each name has its class in `execution/backends/table.py`."""
+
     name: Literal["local", "dask", "slurm"] = key("local", "Where the workers run")
     address: str | None = key(None, "A running scheduler; without one, a local cluster on loopback", only=("dask",))
     connect_seconds: float = key(10, "How long to try the scheduler", only=("dask",))
@@ -88,8 +95,13 @@ class Backend:
     tls: bool = key(True, "Admit only this sweep's jobs, by temporary certificates", only=_SLURM)
 
 
+Backend = BackendSettings  # the name that pickles of earlier releases hold
+
+
 @dataclass(frozen=True)
 class Tracking:
+    """The keys under `tracking`."""
+
     name: Literal["mlflow", "off"] = key("mlflow", "Whether to log to MLflow")
     uri: str | None = key(
         None, "A server; by default `MLFLOW_TRACKING_URI`, then `<output>/mlflow.db`", only=("mlflow",)
@@ -134,7 +146,7 @@ class Study:
         {},
         (
             "Measures by name that return `estimate`, `se`, `df`, `lower`, `upper` or `p_value`. "
-            "The first is the reference"
+            "The others are compared with the first"
         ),
     )
     truth: Any = key(
@@ -165,7 +177,7 @@ class Study:
     retry_failed: bool = key(False, "Compute stored failures again")
     reuse: bool = key(False, "Keep stored rows that are stale, as after a library's upgrade. The report says so")
     output: str = key("results/runs", "The folder for the store, the sweeps and MLflow's database")
-    backend: Backend = key({}, "`local`, `dask` or `slurm`")
+    backend: BackendSettings = key({}, "`local`, `dask` or `slurm`")
     tracking: Tracking = key({}, "`mlflow` or `off`")
 
     config: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -174,68 +186,83 @@ class Study:
 
     @property
     def most_replications(self) -> int:
+        """That any cell can reach."""
         return self.precision.max_replications if self.precision else self.replications
 
     @cached_property
     def cells(self) -> list[grid.Cell]:
+        """Those that `exclude` leaves."""
         return [cell for cell in grid.cross(self.factors, self.together) if self.simulators_in(cell)]
 
     @cached_property
     def measured(self) -> dict[str, Plugin]:
         """All that is called on each sample. A function for the truth is, though it runs only once."""
-        return {**self.methods, **self.measures, **({TRUTH: self.truth} if is_function(self.truth) else {})}
+        measured = self.methods | self.measures
+        if is_function(self.truth):
+            measured[TRUTH] = self.truth
+        return measured
 
     @cached_property
     def analyses(self) -> dict[str, Analysis]:
         """The methods and the entries of `performance`. An entry under a method's name adds to that method."""
-        truth, first = TRUTH if is_function(self.truth) else self.truth, next(iter(self.methods), None)
+        truth = TRUTH if is_function(self.truth) else self.truth
+        baseline = next(iter(self.methods), None)
         entries = {**dict.fromkeys(self.methods, Analysis()), **self.performance}
         return {
             name: replace(
                 each,
                 truth=truth if each.truth is None else each.truth,
-                versus=each.versus or (first if name in self.methods else None),
+                versus=each.versus or (baseline if name in self.methods else None),
             )
             for name, each in entries.items()
         }
 
     @property
     def method_factor(self) -> str:
+        """The name under which the methods serve as a factor."""
         return "analysis" if "method" in self.factors else "method"
 
     @cached_property
     def _exclusions(self) -> dict[str, list[Callable[[Mapping[str, Any]], bool]]]:
         """By what they leave out: a whole unit, a method, or only an estimand."""
-        found: dict[str, list[Callable[[Mapping[str, Any]], bool]]] = {"unit": [], "method": [], "estimand": []}
-        for partial in self.exclude:
-            own = partial.keys() - self.factors.keys()
-            found[next((name for name in ("estimand", "method") if name in own), "unit")].append(grid.matcher(partial))
-        return found
+        tests: dict[str, list[Callable[[Mapping[str, Any]], bool]]] = {"unit": [], "method": [], "estimand": []}
+        for partial_cell in self.exclude:
+            no_factors = partial_cell.keys() - self.factors.keys()
+            narrowest = next((name for name in ("estimand", "method") if name in no_factors), "unit")
+            tests[narrowest].append(grid.matcher(partial_cell))
+        return tests
 
     def simulators_in(self, cell: grid.Cell) -> list[str]:
+        """Those that are not excluded from a cell, and for which something is left to measure."""
         names = list(self.simulators or [NO_SIMULATOR])
         if not self.exclude:
             return names
-        kept = (
-            name for name in names if not any(test({**cell, "simulator": name}) for test in self._exclusions["unit"])
-        )
-        return [name for name in kept if set(self.measured_in(cell, name)) - {TRUTH} or TRUTH in self.measures]
+        kept = []
+        for name in names:
+            is_excluded = any(matches({**cell, "simulator": name}) for matches in self._exclusions["unit"])
+            if not is_excluded and (self.measures or self.methods.keys() & self.measured_in(cell, name)):
+                kept.append(name)
+        return kept
 
     def measured_in(self, cell: grid.Cell, simulator: str) -> list[str]:
+        """The names in `measured`, less the methods that are excluded from this cell and simulator."""
         tests, levels = self._exclusions["method"], {**cell, "simulator": simulator}
         return [
             name
             for name in self.measured
-            if name not in self.methods or not any(test({**levels, "method": name}) for test in tests)
+            if name not in self.methods or not any(matches({**levels, "method": name}) for matches in tests)
         ]
 
     def shareable_config(self) -> dict[str, Any]:
         """The config without credentials, for anything that is printed or written."""
-        hidden = {
-            group: {name: without_credentials(v) if isinstance(v, str) else v for name, v in self.config[group].items()}
-            for group in GROUPS
-        }
-        return {**self.config, **hidden}
+        config = dict(self.config)
+        for group in GROUPS:
+            config[group] = {
+                name: without_credentials(value) if isinstance(value, str) else value
+                for name, value in config[group].items()
+            }
+        return config
 
 
-GROUPS: dict[str, type] = {"backend": Backend, "tracking": Tracking}
+# The sections that an override such as `backend=dask` chooses a variant of.
+GROUPS: dict[str, type] = {"backend": BackendSettings, "tracking": Tracking}

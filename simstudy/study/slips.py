@@ -1,88 +1,100 @@
-"""Lists and numbers as R, a word processor or habit writes them, which YAML would pass on as text."""
+"""Slips: lists and numbers as R, a word processor or habit writes them, which YAML would pass on as text."""
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
-from simstudy.checks import is_number
 from simstudy.errors import InputError, brief
 from simstudy.study import yaml_file
 from simstudy.study.yaml_file import Unquoted
+from simstudy.support.checks import is_number
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?"
-_MINUS = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?"  # R's 10L too
+_TO_PLAIN_MINUS = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _AS_TEXT = "If it is meant as text, put it in straight quotes."
-_ARGUMENTS = ("params", "source", "simulators", "measures", "methods", "prepare", "truth")
+_KEYS_WITH_ARGUMENTS = ("params", "source", "simulators", "measures", "methods", "prepare", "truth")
 
 
 def without_slips(config: dict[str, Any]) -> dict[str, Any]:
-    """Take a slip as meant where that is sure, refuse it in a factor, and note it in an argument."""
-    config = _signed(config)
-    for name, written in config["factors"].items() if isinstance(config.get("factors"), dict) else ():
-        _check_factor(name, written)
-    for text in _unquoted([config.get(key) for key in _ARGUMENTS]):
-        if mend := _mend(text, is_alone=False) or _number_mend(text):
+    """Take a slip as it was meant where that is sure, refuse it in a factor, and warn of it in an argument.
+
+    Only text that stood without quotes is suspected. In the result all text is plain.
+    """
+    config = _map_unquoted(config, _with_plain_minus)
+    if isinstance(config.get("factors"), dict):
+        for name, written in config["factors"].items():
+            _check_factor(name, written)
+    for text in _unquoted_in([config.get(key) for key in _KEYS_WITH_ARGUMENTS]):
+        mend = _mend_for_list(text, is_only_level=False) or _mend_for_number(text)
+        if mend:
             warnings.warn(f"{text.place}: {brief(str(text))} is text. {mend}. {_AS_TEXT}", stacklevel=1)
-    return dict(_mapped(config, str))
+    return dict(_map_unquoted(config, str))
 
 
-def _signed(value: Any) -> Any:
-    def number(text: Unquoted) -> Any:
-        found = yaml_file.scalar(text.translate(_MINUS), text.place) if text != text.translate(_MINUS) else text
-        return found if is_number(found) else text
+def _with_plain_minus(text: Unquoted) -> Any:
+    """The number, if a typographic minus is all that keeps the text from being one."""
+    plain = text.translate(_TO_PLAIN_MINUS)
+    if plain == text:
+        return text
+    value = yaml_file.scalar(plain, text.place)
+    return value if is_number(value) else text
 
-    return _mapped(value, number)
 
-
-def _mapped(value: Any, change: Any) -> Any:
+def _map_unquoted(value: Any, change: Callable[[Unquoted], Any]) -> Any:
     if type(value) is dict:
-        return {str(key): _mapped(each, change) for key, each in value.items()}
+        return {str(key): _map_unquoted(each, change) for key, each in value.items()}
     if type(value) is list:
-        return [_mapped(each, change) for each in value]
+        return [_map_unquoted(each, change) for each in value]
     return change(value) if isinstance(value, Unquoted) else value
 
 
-def _unquoted(value: Any) -> list[Unquoted]:
+def _unquoted_in(value: Any) -> list[Unquoted]:
     found: list[Unquoted] = []
-    _mapped(value, found.append)
+    _map_unquoted(value, found.append)
     return found
 
 
 def _check_factor(name: str, written: Any) -> None:
+    """Refuse text that looks like a list, and warn of text that looks like a number."""
     levels = written if isinstance(written, list) else [written]
-    texts = _unquoted(written)
+    texts = _unquoted_in(written)
     for text in texts:
-        mend = _mend(text, is_alone=len(levels) == 1) or _split_mend(text, levels)
-        if mend is None and text is written and "," in text and "(" not in text:
+        mend = _mend_for_list(text, is_only_level=len(levels) == 1) or _mend_for_cut_level(text, levels)
+        lacks_brackets = text is written and "," in text and "(" not in text
+        if not mend and lacks_brackets:
             mend = f"Write [{text}]"
         if mend:
             raise InputError(
                 f"{text.place}: factor {name} has the text {brief(str(text))} as a level. {mend}. {_AS_TEXT}"
             )
     for text in texts:
-        is_among_numbers = any(map(is_number, levels)) and re.match(r"[-+.]?\d|(?i:na|nan)$", text)
-        if mend := _number_mend(text) or ("Write a number in digits, and none as null" if is_among_numbers else None):
+        mend = _mend_for_number(text)
+        if not mend and any(map(is_number, levels)) and re.match(r"[-+.]?\d|(?i:na|nan)$", text):
+            mend = "Write a number in digits, and none as null"
+        if mend:
             warnings.warn(
                 f"{text.place}: the level {brief(str(text))} of {name} is text. {mend}. {_AS_TEXT}", stacklevel=1
             )
 
 
-def _mend(text: str, is_alone: bool) -> str | None:
-    """What to write for text that looks like a list. `is_alone`: it is all that a factor has."""
+def _mend_for_list(text: str, is_only_level: bool) -> str | None:
+    """What to write instead of text that looks like a list or a quotation; None for other text."""
     if re.fullmatch(r"[“”„‘’«].*[“”‘’»]", text):
         return f"Curly quotes are letters to YAML: write {text[1:-1]}"
     if found := re.fullmatch(r"(?:c|list|np\.array)\(\[?(.*?)\]?\)", text):
         return f"Write [{found[1]}]"
-    if re.fullmatch(rf"{_NUMBER}(?:(?:\s*;\s*|,\s+|\s+){_NUMBER})+", text) and (is_alone or re.search("[,;]", text)):
+    is_several_numbers = re.fullmatch(rf"{_NUMBER}(?:(?:\s*;\s*|,\s+|\s+){_NUMBER})+", text)
+    if is_several_numbers and (is_only_level or re.search("[,;]", text)):  # among other levels, 10 000 is one number
         return f"Write [{', '.join(re.findall(_NUMBER, text))}], with points as decimal marks"
-    if is_alone and (found := re.fullmatch(r"(-?\d+) ?(?::|\.\.) ?(-?\d+)", text)):
+    if is_only_level and (found := re.fullmatch(r"(-?\d+) ?(?::|\.\.) ?(-?\d+)", text)):
         return f"Write {{from: {found[1]}, to: {found[2]}}}"
     if re.match(r"(?:np\.|numpy\.)?(?:seq|seq_len|range|arange|linspace|rep)\(", text):
         return "Write a list, as in [10, 20, 50], or a range with both ends, as in {from: 1, to: 5, by: 1}"
     return None
 
 
-def _split_mend(text: str, levels: list[Any]) -> str | None:
+def _mend_for_cut_level(text: str, levels: list[Any]) -> str | None:
     """The same for a piece of a level that YAML has cut at a comma."""
     if text.startswith("c(") and not text.endswith(")"):
         return "Leave out c( and ), as in [10, 20, 50]"
@@ -94,7 +106,8 @@ def _split_mend(text: str, levels: list[Any]) -> str | None:
     return None
 
 
-def _number_mend(text: str) -> str | None:
+def _mend_for_number(text: str) -> str | None:
+    """The same for text that looks like a number, such as Inf, 1/3, 10^4, 10L or 0,5."""
     if found := re.fullmatch(r"([-+]?)(?:Inf|Infinity|np\.inf|math\.inf)", text):
         return f"Write {found[1]}.inf for infinity"
     if re.fullmatch(rf"{_NUMBER} ?(?:/|\^|\*\*?) ?{_NUMBER}|\d+L|\d{{1,3}}(?:[ ,]\d{{3}})+|\d+,\d+", text):

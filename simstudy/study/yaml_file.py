@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import yaml
 
-from simstudy import limits
 from simstudy.errors import InputError, brief
-from simstudy.files import marked_encoding, read_bytes
 from simstudy.study.objects import Given
+from simstudy.support import limits
+from simstudy.support.files import marked_encoding, read_bytes
 
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
@@ -22,7 +22,7 @@ _SCALARS = {
 
 
 class Unquoted(str):
-    """Text that stood without quotes, so that it may have been meant as something else."""
+    """Text that stood without quotes, so that it may have been meant as something else. `place` says where."""
 
     place: str
 
@@ -34,10 +34,13 @@ class Unquoted(str):
 
 
 class _Loader(yaml.SafeLoader):
+    """Refuses repeated keys and files past the limits, and marks text that has no quotes."""
+
+    # Empty, so that only `_SCALARS` apply and not the rules of YAML 1.1.
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
     depth = 0
-    values = 0
-    origin = ""
+    values = 0  # how many have been read
+    origin = ""  # the file or override, for messages
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         """Count values with aliases expanded, so that a small file cannot stand for a huge one."""
@@ -69,7 +72,7 @@ class _Loader(yaml.SafeLoader):
                 raise _problem(f"the key {brief(key.value)} is already on line {earlier}. Keep one", key)
             first_lines[key.value] = key.start_mark.line + 1
             if key.value != "<<":
-                key.tag = "tag:yaml.org,2002:str"
+                key.tag = "tag:yaml.org,2002:str"  # a key such as 1 or true is text
         return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
     def construct_text(self, node: Any) -> str:
@@ -77,16 +80,21 @@ class _Loader(yaml.SafeLoader):
         return text if node.style else Unquoted.at(text, f"{self.origin}, line {node.start_mark.line + 1}")
 
     def construct_sequence(self, node: Any, deep: bool = False) -> list[Any]:
+        """Warn of a list such as [500, 2,500], in which a comma was meant to lie within a number."""
         items = super().construct_sequence(node, deep)
-        gaps = {b.start_mark.index - a.end_mark.index > 1 for a, b in zip(node.value, node.value[1:], strict=False)}
-        is_whole = all(type(each) is int for each in items)
-        if node.flow_style and len(gaps) > 1 and is_whole and items not in (sorted(items), sorted(items)[::-1]):
+        neighbours = zip(node.value, node.value[1:], strict=False)
+        has_space = {right.start_mark.index - left.end_mark.index > 1 for left, right in neighbours}
+        is_unevenly_spaced = node.flow_style and has_space == {True, False}
+        are_whole = all(type(each) is int for each in items)
+        if is_unevenly_spaced and are_whole and items not in (sorted(items), sorted(items, reverse=True)):
             place = f"{self.origin}, line {node.start_mark.line + 1}"
             warnings.warn(f"{place} is read as {brief(items)}. Write 2500 for 2,500 and 0.5 for 0,5.", stacklevel=1)
         return items
 
 
 class _Dumper(yaml.SafeDumper):
+    """Quotes all text that either version of YAML would read as something else, and writes no anchors."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
@@ -105,14 +113,13 @@ def _problem(text: str, place: Any) -> yaml.MarkedYAMLError:
 
 def scalar(text: str, origin: str) -> Any:
     """One value without quotes, whatever signs it holds."""
-    return (
-        parse(text, origin)
-        if text and re.fullmatch("|".join(list(_SCALARS.values())[:4]), text)
-        else Unquoted.at(text, origin)
-    )
+    if text and any(re.fullmatch(_SCALARS[tag], text) for tag in ("null", "bool", "int", "float")):
+        return parse(text, origin)
+    return Unquoted.at(text, origin)
 
 
 def parse(text: str, origin: str) -> Any:
+    """Read a user's YAML. `origin` names it in messages."""
     try:
         loader = _Loader(text)
         loader.origin = origin
@@ -139,6 +146,7 @@ def parse_own(text: str) -> Any:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """A study's file."""
     content = parse(_text(path), str(path))
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a study: it needs keys such as source and measures. See `simstudy init`.")
@@ -147,7 +155,8 @@ def read(path: Path) -> dict[str, Any]:
 
 def read_config(path: Path) -> tuple[dict[str, Any], str | None]:
     """A part of a study, and the package that a header such as `# @package _global_` names."""
-    content = parse(text := _text(path), str(path))
+    text = _text(path)
+    content = parse(text, str(path))
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must be a mapping of key: value, such as _target_: module.function.")
     header = re.match(r"(?:\s*#.*\n)*?\s*#\s*@package +(\S+)", text)
@@ -155,13 +164,14 @@ def read_config(path: Path) -> tuple[dict[str, Any], str | None]:
 
 
 def _text(path: Path) -> str:
+    """A file's text, however an editor on any system has saved it."""
     data = read_bytes(path, limits.YAML_BYTES)
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: this is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # the end-of-file mark of DOS
     if odd_space := re.search(r"(?m)^ *\xa0|^[^#\n'\"]*:\xa0", text):
         line = text.count("\n", 0, odd_space.start()) + 1
         raise InputError(f"{path}, line {line}: a no-break space stands where YAML needs a plain one. Retype it.")

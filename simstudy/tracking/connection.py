@@ -14,7 +14,7 @@ import sqlalchemy
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
-from simstudy.files import atomic
+from simstudy.support.files import atomic
 from simstudy.tracking import faults, location
 from simstudy.tracking.records import Sweep, digest
 

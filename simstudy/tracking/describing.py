@@ -14,12 +14,12 @@ from simstudy.analysis.names import Statistic
 from simstudy.analysis.results import Results
 from simstudy.analysis.statistics import Statistics
 from simstudy.analysis.table import select
-from simstudy.checks import Array, is_number
 from simstudy.data.writer import markdown_text
 from simstudy.errors import without_credentials
 from simstudy.report.ledger import stamp
 from simstudy.study.grid import cell_text, level_text
 from simstudy.study.schema import TRUTH, Study
+from simstudy.support.checks import Array, is_number
 from simstudy.tracking.records import PERCENTILES, Child, Ending, Sweep, digest
 
 _ABOUT_THE_RUN = r"[+~]*(size|output|jobs|timeout|retry_failed|tracking|backend)([.=]|$)"

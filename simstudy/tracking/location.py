@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from simstudy.errors import InputError
-from simstudy.files import write_text
-from simstudy.locking import locked
+from simstudy.support.files import write_text
+from simstudy.support.locking import locked
 
 ARTIFACTS = "mlartifacts"
 _LOCAL_DISKS = ("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay")

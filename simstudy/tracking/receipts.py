@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import without_credentials
-from simstudy.files import read_json, write_json
+from simstudy.support.files import read_json, write_json
 from simstudy.tracking.records import Place, digest
 
 _FILE = ".tracked.json"

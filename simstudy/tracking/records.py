@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from simstudy.files import safe_name
+from simstudy.support.files import safe_name
 
 PERCENTILES = (0, 1, 2, 3, 4, *range(5, 100, 5), 96, 97, 98, 99, 100)
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from simstudy.errors import InputError, RunError, without_credentials
-from simstudy.execution.isolation import kill_with_descendants
+from simstudy.execution.backends.isolation import kill_with_descendants
 from simstudy.tracking import location
 
 _PORTS_TRIED = 100

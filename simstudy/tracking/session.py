@@ -8,8 +8,8 @@ from typing import Any
 
 from mlflow.entities import Metric, Param, RunTag, ViewType
 
-from simstudy.locking import locked
 from simstudy.store.locks import is_running
+from simstudy.support.locking import locked
 from simstudy.tracking import location, view
 from simstudy.tracking.connection import connect, experiment_of, pages
 from simstudy.tracking.records import PERCENTILES, Child, Ending, Place, Sweep, digest, key_of

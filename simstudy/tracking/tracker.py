@@ -13,9 +13,9 @@ from typing import Any
 
 import joblib
 
-from simstudy._lazy import sparing_collection
 from simstudy.errors import without_credentials
-from simstudy.execution.isolation import IsolatedProcess
+from simstudy.execution.backends.isolation import IsolatedProcess
+from simstudy.support.lazy_imports import without_garbage_collection
 from simstudy.tracking import faults, location
 from simstudy.tracking.records import Child, Ending, Place, Sweep
 
@@ -159,7 +159,7 @@ def _call(method: str, *arguments: Any) -> Any:
     try:
         if method != "open":
             return getattr(_session[0], method)(*arguments)
-        with sparing_collection():
+        with without_garbage_collection():
             from simstudy.tracking.session import Session
 
             _session.append(Session(*arguments))

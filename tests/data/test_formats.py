@@ -18,7 +18,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import feather, parquet
 
-from simstudy import InputError, limits, read_table
+from simstudy import InputError, read_table
+from simstudy.support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::simstudy.data.reader.TableNote")
 HERE = Path(__file__).parent / "formats"

@@ -12,8 +12,8 @@ from support import assert_same_numbers, cli, small_run, write
 
 import simstudy
 from simstudy import InputError
-from simstudy.execution.generators import generators
-from simstudy.plan import seeds
+from simstudy.execution.worker.generators import generators
+from simstudy.plan.seeding import seeds
 
 PLUGINS = """
 import ctypes, time, numpy as np, simstudy

@@ -14,10 +14,11 @@ import psutil
 import pytest
 from support import cli, ended, small_run, wait_until, write
 
-from simstudy import InputError, RunError, gof, locking
-from simstudy.execution.isolation import IsolatedProcess
-from simstudy.execution.slurm_settings import directives_of
-from simstudy.study.schema import Backend
+from simstudy import InputError, RunError, gof
+from simstudy.execution.backends.isolation import IsolatedProcess
+from simstudy.execution.backends.slurm.directives import directives_of
+from simstudy.study.schema import BackendSettings
+from simstudy.support import locking
 
 FILES = {
     "s.yaml": "source: plug.draw\nmeasures: {m: plug.m}",
@@ -96,7 +97,7 @@ print(numba.njit(f := lambda: 0) is f)
 
 
 def test_slurms_settings_stay_text_on_their_lines():
-    settings = Backend(
+    settings = BackendSettings(
         memory="1.5G", walltime="2-12", account='a" #b', directives=["--qos long", "#SBATCH --exclusive"]
     )
     assert directives_of(settings) == ["--time=2-12", r'"--account=a\" #b"', "--mem=1536M", "--qos long", "--exclusive"]
@@ -109,4 +110,4 @@ def test_slurms_settings_stay_text_on_their_lines():
         ("memory", "lots", "an amount"),
     ]:
         with pytest.raises(InputError, match=message):
-            directives_of(Backend(**{key: value}))
+            directives_of(BackendSettings(**{key: value}))

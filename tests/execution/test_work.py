@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.execution.work import Work
+from simstudy.execution.worker.work import Work
 
 
 @given(st.integers(1, 4), st.integers(1, 6), st.data())

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.plan import seeds
+from simstudy.plan.seeding import seeds
 
 arguments = st.dictionaries(st.sampled_from("abcd"), st.lists(st.integers(-9, 9) | st.text(), max_size=4))
 

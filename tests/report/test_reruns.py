@@ -65,7 +65,7 @@ def test_helpers_draw_the_same_figures():
 
 
 KERNEL = """
-from simstudy._kernel import kernel
+from simstudy.support.kernels import kernel
 
 @kernel()
 def double(x):

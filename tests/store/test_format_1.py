@@ -12,7 +12,8 @@ from support import cli, release_project, released_rows, write
 
 import simstudy
 from simstudy.execution import spot_check
-from simstudy.store.shards import Store, is_format_1
+from simstudy.store.shard_layout import is_format_1
+from simstudy.store.shards import Store
 
 QUIET = ["output=stored", "tracking=off", "jobs=1", "figures=[]"]
 
@@ -82,7 +83,7 @@ def test_rows_that_a_correction_changes_are_computed_again(monkeypatch, capsys, 
     rows = pq.read_table(shard)
     shifted = pc.add(rows["value:top"], pc.cast(pc.equal(rows["replication"], 1), "double"))
     pq.write_table(rows.set_column(rows.column_names.index("value:top"), "value:top", shifted), shard)
-    monkeypatch.setattr(spot_check, "_choose", lambda _: [])
+    monkeypatch.setattr(spot_check, "choose", lambda _: [])
     rerun = simstudy.run(study, *QUIET)
     assert "simstudy has corrected the treatment of ties" in capsys.readouterr().err
     assert rerun.frame["top"].tolist() == pytest.approx(released_rows("objects")["top"].tolist())

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import STUDY, write_study
 
 from simstudy import InputError
-from simstudy.plan import seeds
+from simstudy.plan.seeding import seeds
 from simstudy.study import grid, yaml_file
 from simstudy.study.compose import compose_study
 from simstudy.sweep import prepare

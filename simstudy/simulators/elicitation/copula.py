@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import ndtr
 
-from simstudy.checks import Array, Seed, finite_array, generator, one_of, real_number, whole_number
 from simstudy.errors import InputError, brief, listing
 from simstudy.simulators import correlation
 from simstudy.simulators.elicitation.distributions import as_distribution
 from simstudy.simulators.numeric_table import labelled
+from simstudy.support.checks import Array, Seed, finite_array, generator, one_of, real_number, whole_number
 
 Ranges: TypeAlias = dict[tuple[Any, Any], tuple[float, float] | None]
 

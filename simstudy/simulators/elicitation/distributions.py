@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, finite_array, generator
 from simstudy.errors import InputError, brief
 from simstudy.simulators.bisection import least_reaching
+from simstudy.support.checks import Array, Seed, finite_array, generator
 
 
 class _Distribution:

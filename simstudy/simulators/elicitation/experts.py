@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import one_of, real_number
 from simstudy.errors import InputError, listing
 from simstudy.simulators.elicitation.distributions import LinearPool, linear_pool
 from simstudy.simulators.elicitation.fits import Fit, Fits, fit_expert
+from simstudy.support.checks import one_of, real_number
 
 
 class Experts(Mapping[Any, Fits]):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import least_squares
 
-from simstudy.checks import Array
 from simstudy.simulators.elicitation.distributions import FromLimit
+from simstudy.support.checks import Array
 
 FAMILIES = (
     "normal",

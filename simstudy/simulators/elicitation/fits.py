@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array, is_number, one_of, real_number
 from simstudy.errors import InputError, brief
 from simstudy.simulators.elicitation.distributions import Truncated
 from simstudy.simulators.elicitation.families import FAMILIES, fit_family, is_available
+from simstudy.support.checks import Array, finite_array, is_number, one_of, real_number
 
 _REAL_MASS, _ROUNDING = 0.001, 1e-12
 _AS_GOOD = 0.01  # in root mean square: no expert states a probability more finely

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from simstudy.checks import Array, Seed, finite_array, generator, real_number, whole_number
 from simstudy.errors import InputError
 from simstudy.simulators.elicitation.copula import named_margins, to_correlation
+from simstudy.support.checks import Array, Seed, finite_array, generator, real_number, whole_number
 
 _CORNERS = [(1, 1), (0, 1), (0, 0), (1, 0)]  # whether x and y lie above their medians
 

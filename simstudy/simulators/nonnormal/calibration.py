@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from simstudy.checks import Array, whole_number
 from simstudy.errors import InputError
 from simstudy.simulators.nonnormal import normal
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear, checked_breakpoints
 from simstudy.simulators.nonnormal.target import check_shape
+from simstudy.support.checks import Array, whole_number
 
 
 def regular_breakpoints(count: int) -> Array:

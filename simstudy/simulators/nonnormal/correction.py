@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import RunError
 from simstudy.simulators.correlation import least_eigenvalue, nearest_correlation, symmetric_power
+from simstudy.support.checks import Array
 
 
 def nearest_sparing(intermediate: Array, ordinal: list[int]) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import Polynomial, hermite_e
 from scipy.optimize import root
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.simulators.correlation import normal_factor
 from simstudy.simulators.nonnormal.model import TransformedNormal, for_each_variable
 from simstudy.simulators.nonnormal.target import as_continuous, check_shape
+from simstudy.support.checks import Array
 
 
 @dataclass(frozen=True)

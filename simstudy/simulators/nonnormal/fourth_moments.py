@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.simulators.nonnormal import normal, piecewise_kernel
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
+from simstudy.support.checks import Array
 
 _ORDERS = (7, 10, 15, 23, 35, 53, 80, 120, 180)
 _SETTLED = 2e-7

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, whole_number
 from simstudy.errors import InputError
 from simstudy.gof import moments
 from simstudy.simulators import correlation
 from simstudy.simulators.nonnormal.correction import nearest_sparing, restoring
 from simstudy.simulators.nonnormal.target import Moments
 from simstudy.simulators.numeric_table import labelled
+from simstudy.support.checks import Array, Seed, generator, whole_number
 
 
 class OutOfReach(InputError):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 _EDGES = np.array([-8.5, -5.0, -2.5, 0.0, 2.5, 5.0, 8.5])
 legendre = cache(np.polynomial.legendre.leggauss)

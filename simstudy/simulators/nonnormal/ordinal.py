@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from simstudy.checks import Array, finite_array, masses
 from simstudy.errors import InputError, brief
 from simstudy.simulators.nonnormal import normal
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
+from simstudy.support.checks import Array, finite_array, masses
 
 _MOST_CATEGORIES = 11  # a scale from 0 to 10
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
 
-from simstudy.checks import Array, finite_array, real_number, whole_number
 from simstudy.errors import InputError
 from simstudy.simulators.bisection import least_reaching
 from simstudy.simulators.nonnormal import normal
+from simstudy.support.checks import Array, finite_array, real_number, whole_number
 
 CORRELATION_GRID = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.simulators.nonnormal import piecewise_kernel
 from simstudy.simulators.nonnormal.calibration import calibrate
@@ -16,6 +15,7 @@ from simstudy.simulators.nonnormal.model import OutOfReach, TransformedNormal, f
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
 from simstudy.simulators.nonnormal.reach import shortfalls, widened
 from simstudy.simulators.nonnormal.target import as_moments
+from simstudy.support.checks import Array
 
 
 class PLSIM:

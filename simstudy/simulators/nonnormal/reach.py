@@ -11,12 +11,12 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import minimize
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.simulators.nonnormal import normal
 from simstudy.simulators.nonnormal.calibration import calibrate
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
 from simstudy.simulators.nonnormal.target import Moments
+from simstudy.support.checks import Array
 
 _SPANS, _ROUNDS = (2, 2.5, 3, 3.5, 4, 4.5), 3  # the mildest first
 _ROOM, _SMOOTHING = 0.03, 1e-4

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array, one_of, real_number
 from simstudy.errors import InputError, listing
 from simstudy.gof import moments
 from simstudy.simulators.correlation import incoherent_group, is_coherent, least_eigenvalue
 from simstudy.simulators.nonnormal.ordinal import Ordinal, looks_ordinal
 from simstudy.simulators.numeric_table import NumericTable
+from simstudy.support.checks import Array, finite_array, one_of, real_number
 
 
 def check_shape(skewness: float, excess_kurtosis: float) -> None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
+from simstudy.support.checks import Array
 
 MOST_ENTRIES = 400_000_000  # coordinates held at once
 

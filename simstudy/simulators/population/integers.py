@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.simulators.population.cbjf import Cells
 from simstudy.simulators.population.limit import summing
 from simstudy.simulators.population.moves import Moves, cheapest
+from simstudy.support.checks import Array
 
 _QUICK_CELLS = 300
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from simstudy.checks import Array
 from simstudy.errors import InputError, listing
 from simstudy.simulators.population.cbjf import Cells
 from simstudy.simulators.population.limit import Unreachable, limit_of, summing
 from simstudy.simulators.population.targets import Axis, Margin
+from simstudy.support.checks import Array
 
 _ROUND = 50  # sweeps between looks for a stall
 

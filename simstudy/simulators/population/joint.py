@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, Seed, generator, one_of, real_number, whole_number
 from simstudy.errors import RunError
 from simstudy.simulators.population import cbjf, ipf, overlaps, programs
 from simstudy.simulators.population.cbjf import Cells
 from simstudy.simulators.population.integers import exact_counts
 from simstudy.simulators.population.problem import Problem
 from simstudy.simulators.population.targets import check_inhabited
+from simstudy.support.checks import Array, Seed, generator, one_of, real_number, whole_number
 
 METHODS = ("ipf", "qp", "lp", "cbjf")
 _MENDS = ipf.Mends(

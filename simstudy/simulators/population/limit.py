@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 _MOST_STEPS, _MOST_DENSE = 300, 2000
 _TOLERANCE, _VANISHED = 2e-12, 1e-10

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 _CANDIDATES, _PAIRED, _DETOURS = 250, 900, 30
 

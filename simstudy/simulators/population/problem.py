@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from simstudy.checks import Array, counts, masses, one_of
 from simstudy.errors import InputError, brief
 from simstudy.simulators.population import targets
 from simstudy.simulators.population.cbjf import Cells
 from simstudy.simulators.population.targets import Axis, Margin
+from simstudy.support.checks import Array, counts, masses, one_of
 
 MOST_DENSE_CELLS = 200_000_000
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import spsolve
 
-from simstudy.checks import Array
 from simstudy.errors import InputError, RunError
 from simstudy.simulators.population.targets import Margin
+from simstudy.support.checks import Array
 
 MOST_CELLS = 2_000_000
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, Seed, counts, finite_array, generator, masses, one_of, whole_number
 from simstudy.errors import InputError
 from simstudy.simulators.population import ipf, targets
 from simstudy.simulators.population.cbjf import Cells, Overlap, partition
 from simstudy.simulators.population.integers import exact_counts, shared_out
 from simstudy.simulators.population.targets import Axis, Margin
+from simstudy.support.checks import Array, Seed, counts, finite_array, generator, masses, one_of, whole_number
 
 _MENDS = ipf.Mends(*["Merge categories, add records, or give an axis an order= and take it out of unordered=."] * 2)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array
 from simstudy.errors import InputError, brief, listing
+from simstudy.support.checks import Array
 
 
 @dataclass(frozen=True)

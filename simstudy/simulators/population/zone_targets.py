@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, one_of
 from simstudy.errors import InputError, brief, listing
 from simstudy.simulators.population import overlaps
 from simstudy.simulators.population.records import places_in
 from simstudy.simulators.population.targets import Axis, Margin
+from simstudy.support.checks import Array, one_of
 
 
 class ZoneTargets:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.checks import Array, Seed, generator
 from simstudy.errors import InputError, listing
 from simstudy.simulators.population import programs
 from simstudy.simulators.population.cbjf import Cells
@@ -17,6 +16,7 @@ from simstudy.simulators.population.integers import rounded, shared_out
 from simstudy.simulators.population.limit import Unreachable, limit_of, summing
 from simstudy.simulators.population.records import weighted
 from simstudy.simulators.population.zone_targets import ZoneTargets
+from simstudy.support.checks import Array, Seed, generator
 
 _TOLERANCE, _MET = 1e-11, 1e-9  # of a zone's total
 _ROUNDS, _SWEEPS, _AT_ONCE = 40, 5, 100_000

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, one_of
 from simstudy.errors import InputError
 from simstudy.simulators.correlation import correlated_normals, least_eigenvalue, nearest_correlation, normal_factor
 from simstudy.simulators.tabular.likelihoods import archimedean_log_density, pairs_of, with_coarse_pairs
 from simstudy.simulators.tabular.margins import MarginOptions
 from simstudy.simulators.tabular.model import Draw, Ranks, TableModel
+from simstudy.support.checks import Array, one_of
 
 # From near independence to a Kendall's tau of about 0.9.
 _THETA_RANGES = {"clayton": (1e-3, 20.0), "gumbel": (1.001, 12.0), "frank": (1e-2, 30.0)}

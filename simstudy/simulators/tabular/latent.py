@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.simulators.correlation import least_eigenvalue, nearest_correlation
 from simstudy.simulators.tabular.likelihoods import Pair, pairs_of, with_coarse_pairs
 from simstudy.simulators.tabular.model import Ranks
+from simstudy.support.checks import Array
 
 _ROWS, _MOST_COPIES = 4000, 20  # small tables are filled in several times over, against Monte Carlo error
 _SWEEPS, _MOST_STEPS, _MOVES = (25, 400), 24, 3

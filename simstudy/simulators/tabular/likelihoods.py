@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.simulators.tabular.model import Ranks
+from simstudy.support.checks import Array
 
 _MOST_RHO = 0.9999
 

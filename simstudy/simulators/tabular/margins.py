@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, is_number, one_of
 from simstudy.errors import InputError, brief
 from simstudy.simulators.numeric_table import NumericTable
 from simstudy.simulators.tabular import margins_kernel
+from simstudy.support.checks import Array, is_number, one_of
 
 TIES = ("average", "top")
 

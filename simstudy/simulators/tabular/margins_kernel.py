@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simstudy._kernel import kernel
-from simstudy.checks import Array
+from simstudy.support.checks import Array
+from simstudy.support.kernels import kernel
 
 
 @kernel()

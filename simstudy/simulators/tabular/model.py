@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, whole_number
 from simstudy.simulators.numeric_table import NumericTable, labelled
 from simstudy.simulators.tabular.margins import MarginOptions, Margins, is_coarse
+from simstudy.support.checks import Array, Seed, generator, whole_number
 
 Draw: TypeAlias = Callable[[int, np.random.Generator], Array]
 LEAST_COPULA_ROWS = 10

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.gof.energy import energy_test
 from simstudy.simulators.tabular.copulas import Copula
 from simstudy.simulators.tabular.simple import PCA, Independent
 from simstudy.simulators.tabular.vines import DVine, RVine
+from simstudy.support.checks import Array
 
 CANDIDATES: dict[str, Callable[..., Any]] = {
     "independent": Independent,

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.simulators.numeric_table import NumericTable, labelled
 from simstudy.simulators.tabular.latent import Latent
 from simstudy.simulators.tabular.margins import Margins, TieOptions
 from simstudy.simulators.tabular.model import LEAST_COPULA_ROWS, Ranks, TableModel
+from simstudy.support.checks import Array
 
 _PILOT_ROWS = 20_000
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, one_of, real_number
 from simstudy.errors import InputError
 from simstudy.simulators.tabular.latent import Latent
 from simstudy.simulators.tabular.margins import TIES, MarginOptions
 from simstudy.simulators.tabular.model import Ranks, TableModel
+from simstudy.support.checks import Array, one_of, real_number
 
 PARAMETRIC = ("gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8")
 _FAMILIES = {**{name: name for name in PARAMETRIC}, "t": "student", "nonparametric": "tll"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, whole_number
 from simstudy.simulators.weights.performances import Performances
 from simstudy.simulators.weights.samplers import sample_weights
+from simstudy.support.checks import Array, Seed, generator, whole_number
 
 _BATCHES, _MOST_NUMBERS = 100, 4_000_000
 _TIE = 1e-12  # of the largest value: weights meet their constraints no more exactly

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import InputError
 from simstudy.simulators.weights.region import WeightRegion
+from simstudy.support.checks import Array
 
 
 def uniform_simplex(size: int, criteria: int, rng: np.random.Generator) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from simstudy.checks import Array
 from simstudy.simulators.weights import chain_kernel
 from simstudy.simulators.weights.region import WeightRegion
+from simstudy.support.checks import Array
 
 STARTS = ("extremes", "vertices", "slack")
 _PROJECT_FROM = 7

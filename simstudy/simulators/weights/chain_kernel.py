@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, register_model
 
-from simstudy._kernel import VECTORISE, kernel
-from simstudy.checks import Array
+from simstudy.support.checks import Array
+from simstudy.support.kernels import VECTORISE, kernel
 
 intrinsic: Any = extending.intrinsic
 

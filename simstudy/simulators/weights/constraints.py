@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from simstudy import limits
-from simstudy.checks import Array, finite_array, is_number, whole_number
 from simstudy.errors import InputError, brief, unknown
+from simstudy.support import limits
+from simstudy.support.checks import Array, finite_array, is_number, whole_number
 
 _RELATIONS = {
     "<=": "<=",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.checks import Array
+from simstudy.support.checks import Array
 
 
 def exact_product(left: Array, right: Array) -> Array:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from simstudy.checks import Array
 from simstudy.simulators.weights.constraints import Row
+from simstudy.support.checks import Array
 
 FLAT = 2e-13  # slack below which an inequality counts as an equality
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, finite_array, is_number
 from simstudy.errors import InputError, brief
+from simstudy.support.checks import Array, finite_array, is_number
 
 _SCALES_APART = 100
 

@@ -10,11 +10,11 @@ from scipy import linalg
 from scipy.optimize import linprog, nnls
 from scipy.spatial import HalfspaceIntersection
 
-from simstudy.checks import Array, finite_array
 from simstudy.errors import InputError, brief, listing
 from simstudy.simulators.weights.constraints import criterion_names, linear_rows
 from simstudy.simulators.weights.exact import exact_product
 from simstudy.simulators.weights.interior import FLAT, analytic_centre, find_hull, minimal_conflict
+from simstudy.support.checks import Array, finite_array
 
 _MOST_VERTICES = 500_000
 

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
-from simstudy.checks import Array
 from simstudy.errors import RunError
 from simstudy.gof.convergence import effective_sample_size
 from simstudy.simulators.weights import billiard_kernel
 from simstudy.simulators.weights.region import WeightRegion
+from simstudy.support.checks import Array
 
 _FLIGHT = 4.0  # the longest flight, in standard deviations of the region per coordinate
 _LEFT_CORRELATION = 0.02

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.checks import Array, Seed, generator, one_of, whole_number
 from simstudy.errors import InputError
 from simstudy.simulators.weights import baselines, chain
 from simstudy.simulators.weights.region import WeightRegion
 from simstudy.simulators.weights.rounded import RoundedWalk
+from simstudy.support.checks import Array, Seed, generator, one_of, whole_number
 
 METHODS = ("auto", "hit_and_run", "gibbs", "rejection", "simplex", "ordinal")
 _CHAINS = ("hit_and_run", "gibbs")

@@ -1,0 +1,114 @@
+"""`replay`, which computes one replication again in this process."""
+
+import faulthandler
+import io
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from pdb import post_mortem
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from simstudy.execution.worker import cell_cache
+from simstudy.execution.worker.attempts import Context, recorded_warnings
+from simstudy.execution.worker.batch_loop import BatchLoop
+from simstudy.execution.worker.randomness import GlobalSeeding
+from simstudy.execution.worker.work import Work
+from simstudy.plan.planner import Unit, make_plan
+from simstudy.plan.seeding import global_random
+from simstudy.store.rows import Chunk, MeasureRows, UnitRows
+from simstudy.study.checking import check_study
+from simstudy.study.compose import StudySpec, compose_study
+from simstudy.support.checks import one_of, whole_number
+from simstudy.support.limits import RESULT_ROWS
+from simstudy.support.moved import keep_released_name
+
+
+@keep_released_name
+def replay(
+    study: StudySpec,
+    *overrides: str,
+    cell: int = 0,
+    simulator: str | None = None,
+    replication: int = 0,
+    pdb: bool = False,
+) -> pd.DataFrame:
+    """Compute one replication in this process as a sweep would, and print the traceback of each error.
+
+    Parameters
+    ----------
+    study : str, path or mapping
+        A built-in name, a YAML file, or a mapping with the same keys, in which functions may stand for `_target_`
+        names.
+    *overrides : str
+        As on the command line, such as "replications=50".
+    cell : int
+        The number that `--dry-run` and the failure report show.
+    simulator : str, optional
+        By default all.
+    replication : int
+        Counted from 0.
+    pdb : bool
+        Open the debugger where an exception is raised.
+
+    Returns
+    -------
+    DataFrame
+        A row for each simulator and draw. Nothing is stored.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = {"source": lambda rng: rng.normal(size=9), "measures": {"mean": lambda sample: sample.mean()}}
+    >>> simstudy.replay(study, replication=7)["replication"].tolist()
+    [7]
+    """
+    plan = make_plan(check_study(compose_study(study, overrides)[0]))
+    units = plan.by_cell()[whole_number("cell", cell, 0, len(plan.study.cells) - 1)]
+    replication = whole_number("replication", replication, 0, RESULT_ROWS)
+    if simulator is not None:
+        one_of("simulator", simulator, [unit.simulator for unit in units])
+        units = [unit for unit in units if unit.simulator == simulator]
+    with suppress(io.UnsupportedOperation):  # a notebook's stderr is no file
+        faulthandler.enable()  # a crash then prints the line at which it happened
+
+    def show(error: BaseException) -> None:
+        traceback.print_exception(error)
+        if pdb:
+            post_mortem(error.__traceback__)
+
+    frames = []
+    cell_cache.forget()  # this process may have run an earlier version of the plugins
+    # With one thread, as on a worker, sums are taken in the same order.
+    with plan.bundle.active(), global_random.preserved(), recorded_warnings() as caught, threadpool_limits(1):
+        context = Context(plan.bundle.inputs, caught, GlobalSeeding(always=True), on_error=show)
+        for unit in units:
+            work = Work(cell, (unit.recipe,), replication, replication + 1)
+            [replicator] = BatchLoop(context, most_steps=1).run(work)
+            frames.append(_as_frame(unit, replication, replicator.chunks()))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _as_frame(unit: Unit, replication: int, chunks: list[Chunk]) -> pd.DataFrame:
+    """A row for each draw, with the columns that a sweep's frame has."""
+    draws = unit.recipe.draws
+    rows = {each.key: MeasureRows(replications=1, most_replications=1, draws=draws) for each in unit.recipe.measures}
+    for chunk in chunks:
+        # It is held as replication 0, so that no room is taken for those before it.
+        rows[chunk.key].put(replace(chunk, replication=np.zeros_like(chunk.replication)), origin=1)
+    held = UnitRows(unit.recipe, rows, replications=1)
+    columns, errors, warnings = held.columns(), held.errors(), held.warnings()
+    return pd.DataFrame(
+        {
+            **unit.cell,
+            "simulator": unit.simulator,
+            "replication": replication,
+            "draw": draw,
+            **{name: values[0, draw] for name, values in columns.items()},
+            "error": errors.get(draw),
+            "warning": warnings.get(draw),
+        }
+        for draw in range(draws)
+    )

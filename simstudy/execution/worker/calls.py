@@ -1,0 +1,66 @@
+"""A plugin with its arguments, ready to be called many times."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simstudy.execution.worker import cell_cache
+from simstudy.execution.worker.copies import private_copy
+from simstudy.execution.worker.randomness import KeptGenerators
+from simstudy.plan.plugins import targets
+from simstudy.plan.plugins.live import Live
+
+
+class Call:
+    """`kind` is "source", "simulator" or "measure". `inputs` says where each file that the study names lies.
+
+    Attributes:
+        run: calls the plugin. It takes the keywords in `wants`.
+        wants: the names of the arguments that the engine supplies, such as `sample` and `rng`.
+        kept_generator: the argument that holds a generator from which the first call drew, if there is one.
+    """
+
+    def __init__(self, spec: Mapping[str, Any], kind: str, inputs: Mapping[str, str]) -> None:
+        target = spec["_target_"]
+        self.target = loaded(target) if isinstance(target, Live) else targets.locate(target)
+        self._written, self._inputs = targets.arguments_of(spec), inputs
+        signature = targets.named_parameters(self.target)
+        self.wants = [name for name in targets.provided_to(self.target, kind) if name in signature and name not in spec]
+        self.kept_generator: str | None = None
+        self.run: Callable[..., Any]
+        if targets.runs_once_a_cell(spec):
+            self.wants = []
+            self.run = functools.partial(cell_cache.result_of, spec, inputs)
+        elif all(isinstance(each, bool | int | float | str | None) for each in self._written.values()):
+            # No call can change such arguments, so they are built once.
+            arguments = targets.materialise(self._written, inputs)
+            self.run = functools.partial(self.target, **arguments) if arguments else self.target
+        else:
+            self.run = self._run_first
+
+    def __call__(self, **provided: Any) -> Any:
+        return self.run(**provided)
+
+    def _run_first(self, **provided: Any) -> Any:
+        """Also watch the generators within the arguments. That is slow, so only the first call does it."""
+        self.run = self._run_with_new_arguments
+        arguments = cell_cache.arguments_for(self._written, self._inputs)
+        kept = KeptGenerators(arguments)
+        try:
+            return self.target(**arguments, **provided)
+        finally:
+            self.kept_generator = kept.drawn_from()
+
+    def _run_with_new_arguments(self, **provided: Any) -> Any:
+        """A plugin may change a list or an object that it is given, so each call gets its own."""
+        return self.target(**cell_cache.arguments_for(self._written, self._inputs), **provided)
+
+    def new_simulator(self) -> Any:
+        """A simulator that has not been fitted yet."""
+        return private_copy(self.target) if targets.is_ready_simulator(self.target) else self.run()
+
+
+@functools.lru_cache(maxsize=256)
+def loaded(target: Live) -> Any:
+    """A function or object that was sent whole, unpickled once in each process."""
+    return target.load()

@@ -1,0 +1,185 @@
+"""What a plugin's numbers rest on, as far as the study and the source show it: arguments, code and files."""
+
+import inspect
+import os
+import re
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import InputError, brief
+from simstudy.plan.fingerprints.bundle import Bundle, Scope, stamp_of
+from simstudy.plan.fingerprints.capturing import capture
+from simstudy.plan.fingerprints.contents import Contents
+from simstudy.plan.fingerprints.dependencies import file_digest
+from simstudy.plan.fingerprints.modules import check_not_shadowed, is_ours
+from simstudy.plan.fingerprints.reach import Reach
+from simstudy.plan.fingerprints.settings import changed_settings
+from simstudy.plan.fingerprints.uses import Root, names_in_text
+from simstudy.plan.plugins import targets
+from simstudy.plan.plugins.live import Live
+from simstudy.plan.seeding import seeds
+from simstudy.study.objects import Given, Held, mapped
+from simstudy.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Declared:
+    identity: str  # of the arguments, whole and in their places
+    content: dict[str, str]  # digests of the code and files
+    scope: str
+    files: frozenset[str]
+
+
+@dataclass
+class _Found:
+    content: dict[str, str] = field(default_factory=dict)
+    roots: set[Root] = field(default_factory=set)
+    targets: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    objects: list[Live] = field(default_factory=list)
+
+
+class Declarer:
+    """Also collects the user's code and data in a bundle, which must be active.
+
+    Attributes:
+        changes: what to say when an entry of a content has changed.
+        files: the digest of each input, as it is written.
+    """
+
+    def __init__(self, study: Study, bundle: Bundle) -> None:
+        self.changes: dict[str, str] = {}
+        self.files: dict[str, str] = {}
+        self._study, self._bundle = study, bundle
+        self._typed = " ".join(study.command[1:])  # paths in the overrides start from the working folder
+        self._live: dict[Held, Live] = {}
+        self._contents: dict[Live, Contents] = {}
+        self._code: dict[Any, tuple[dict[str, str], str, list[Any]]] = {}
+        self._targets: dict[Any, Any] = {}
+        self._no_files: set[str] = set()
+        for written in study.inputs:
+            if not self._is_file(written, whatever_its_name=True):
+                raise InputError(f"inputs lists {brief(written)}, which is not a file. Check the path.")
+        bundle.listed = frozenset(study.inputs)
+        self.listed = {f"file {written}": self.files[written] for written in study.inputs}
+
+    def captured(self, value: Any) -> Any:
+        """A config in which each object is pickled, once."""
+        if isinstance(value, Held):
+            if value not in self._live:
+                live, contents = capture(value)
+                self._live[value], self._contents[live] = live, contents
+                self._bundle.objects.append(live)
+            return self._live[value]
+        value = mapped(value, self.captured)
+        return value.with_original(self.captured(value.original)) if isinstance(value, Given) else value
+
+    def declare(self, stage: str, spec: dict[str, Any]) -> Declared:
+        found = _Found()
+        identity = self._walk(spec, stage, found)
+        content, scope, settings = self._reached(found)
+        signature = targets.named_parameters(self.locate(spec["_target_"]))
+        if not any(each.kind is each.VAR_KEYWORD for each in signature.values()):  # it cannot tell their order
+            identity = sorted(identity, key=lambda item: item[0])
+        files = frozenset(text for text in found.texts if text in self.files)
+        return Declared(seeds.digest([identity, settings]), {**content, **found.content}, scope, files)
+
+    def _walk(self, value: Any, place: str, found: _Found) -> Any:
+        """Note what an argument reaches, and return what identifies it."""
+        if isinstance(value, Given):
+            original = value.original
+            return [
+                self._walk(value.plain(), place, found),
+                self._walk(original, place, found) if isinstance(original, Live) else original,
+            ]
+        if isinstance(value, dict):
+            if isinstance(target := value.get("_target_"), str):
+                found.targets.append(target)
+            return [
+                (
+                    key,
+                    each if key == "_target_" and isinstance(each, str) else self._walk(each, f"{place}.{key}", found),
+                )
+                for key, each in value.items()
+            ]
+        if isinstance(value, list):
+            return {"list": [self._walk(each, f"{place}.{i}", found) for i, each in enumerate(value)]}
+        if isinstance(value, Live):
+            found.objects.append(value)
+            found.content[entry := f"object {place}"] = value.digest
+            self.changes[entry] = f"{value.name} or something that it uses changed"
+            return {"object": value.name if value.is_code else value.digest}
+        if isinstance(value, str):
+            found.texts.append(value)
+            if self._is_file(value):
+                found.content[f"file {value}"] = self.files[value]
+                # The same name may be another file from another working folder.
+                file = self._bundle.inputs[value]
+                return {
+                    "file": [value, file if os.path.isabs(value) else os.path.relpath(file, self._study.folder or ".")]
+                }
+        return value
+
+    def _reached(self, found: _Found) -> tuple[dict[str, str], str, list[Any]]:
+        """The digests of a plugin's code, the name of its scope, and the settings that the caller has changed."""
+        mentioned = frozenset(chain for text in found.texts for chain in names_in_text(text))
+        if (known := (tuple(found.targets), tuple(found.objects), mentioned)) not in self._code:
+            roots = {root for target in found.targets for root in self._roots_of(target)}
+            roots |= {(module, chain) for module, _ in roots for chain in mentioned}
+            objects, settings = list(found.objects), dict[tuple[str, ...], Live]()
+            while True:
+                inside = [self._contents[live] for live in objects]
+                reach = Reach(self._bundle, roots.union(*(each.roots for each in inside)))
+                changed = changed_settings(self._bundle, reach.scope)
+                if not (new := {name: self.captured(Held(changed[name])) for name in changed if name not in settings}):
+                    break
+                settings |= new
+                objects += new.values()
+            for name, (digest, change) in (item for each in inside for item in each.functions.items()):
+                reach.content[f"function {name}"], reach.changes[f"function {name}"] = digest, change
+            scope = reach.scope
+            is_dynamic = scope.is_dynamic or any(each.is_dynamic for each in inside)
+            self._bundle.scopes[name := str(len(self._code))] = Scope(**{**vars(scope), "is_dynamic": is_dynamic})
+            self._bundle.settings |= settings
+            self.changes |= reach.changes
+            self._code[known] = reach.content, name, sorted((name, live.digest) for name, live in settings.items())
+        return self._code[known]
+
+    def locate(self, target: Any) -> Any:
+        if not isinstance(target, str | Live):
+            return targets.locate(target)
+        if isinstance(target, str) and target not in self._targets:
+            top, *chain = parts = target.split(".")
+            if all(map(str.isidentifier, parts)) and not is_ours(top):
+                check_not_shadowed(top, self._study.folder)
+                Reach(self._bundle, [(top, tuple(chain))])  # a file that cannot be parsed is named with its line
+        if target not in self._targets:
+            self._targets[target] = targets.locate(target, self._study.folder)
+        return self._targets[target]
+
+    def _roots_of(self, target: str) -> set[Root]:
+        top, *chain = target.split(".")
+        found = self.locate(target)  # first, since importing it may add to the search path
+        self._bundle.targets[target] = None
+        roots = {(top, tuple(chain))}
+        if (inspect.isfunction(found) or inspect.isclass(found)) and found.__module__ in sys.modules:
+            roots.add((found.__module__, tuple(found.__qualname__.split("."))))
+        return roots
+
+    def _is_file(self, written: str, whatever_its_name: bool = False) -> bool:
+        if written in self.files or written in self._no_files:
+            return written in self.files
+        looks_like_one = whatever_its_name or re.search(r"[/\\]|\.[A-Za-z]\w*$", written)
+        bases = [self._study.folder or Path.cwd(), Path.cwd()] if looks_like_one and "\0" not in written else []
+        for base in reversed(bases) if written in self._typed else bases:
+            if os.path.isfile(file := os.path.abspath(os.path.join(base, os.path.expanduser(written)))):
+                try:
+                    self.files[written] = file_digest(file)
+                except OSError as error:
+                    raise InputError(f"Cannot read {file}: {error.strerror}. Name a readable file.") from None
+                self._bundle.inputs[str(written)], self._bundle.stamps[file] = file, stamp_of(file)
+                return True
+        self._no_files.add(written)
+        return False

@@ -1,0 +1,71 @@
+"""What workers saw a plugin use, as entries `<kind> <place>` with a digest. The parent works the digests out again."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from simstudy.errors import InputError
+from simstudy.plan.fingerprints.modules import package_version
+from simstudy.plan.fingerprints.source_code import read_source
+from simstudy.plan.seeding.seeds import digest
+
+ABSENT, UNSTEADY = "absent", "changed during the run"
+_STUDY, _HERE = "<study>", "<cwd>"
+
+
+def file_digest(file: str) -> str:
+    with open(file, "rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def module_digest(source: bytes, file: str) -> str:
+    try:
+        return read_source(source, file).digest
+    except InputError:
+        return hashlib.sha256(source).hexdigest()
+
+
+class Dependencies:
+    """Places are told from the study's folder or the working folder, so that a project can be moved or copied."""
+
+    def __init__(self, folder: str | None) -> None:
+        self.bases = {_STUDY: folder or os.getcwd(), _HERE: os.getcwd()}
+        self._digests: dict[str, str] = {}
+
+    def entry(self, kind: str, path: str) -> str:
+        whole = os.path.abspath(path)
+        if not os.path.isabs(path) and os.getcwd() == self.bases[_HERE]:
+            return f"{kind} {_HERE}/{os.path.relpath(whole)}"
+        if Path(whole).is_relative_to(self.bases[_STUDY]):
+            return f"{kind} {_STUDY}/{os.path.relpath(whole, self.bases[_STUDY])}"
+        return f"{kind} {whole}"
+
+    def digest(self, entry: str, path: str | None = None) -> str:
+        """As it was when it was first asked for. `path` is for a copy that lies elsewhere."""
+        if entry not in self._digests:
+            self._digests[entry] = self._digest_now(entry, path)
+        return self._digests[entry]
+
+    def _digest_now(self, entry: str, path: str | None) -> str:
+        kind, _, place = entry.partition(" ")
+        if kind == "package":
+            return package_version(place)
+        base, _, rest = place.partition("/")
+        path = path or (os.path.join(self.bases[base], rest) if base in self.bases else place)
+        try:
+            if kind == "folder":
+                return digest(sorted(name for name in os.listdir(path) if name[0] != "." and name != "__pycache__"))
+            if not os.path.isfile(path):  # reading a pipe would empty it
+                return ABSENT
+            return module_digest(Path(path).read_bytes(), path) if kind == "module" else file_digest(path)
+        except OSError:
+            return ABSENT
+
+
+def is_from_working_folder(entry: str) -> bool:
+    return f" {_HERE}/" in entry
+
+
+def shown(entry: str) -> str:
+    kind, _, place = entry.partition(" ")
+    return ("the folder " if kind == "folder" else "") + place.removeprefix(f"{_STUDY}/").removeprefix(f"{_HERE}/")

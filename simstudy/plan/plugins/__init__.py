@@ -1,0 +1,6 @@
+"""Finding the functions and classes that a study names, and checking their arguments before any work.
+
+Start with `targets.py`, which turns a `_target_` into an object and a written argument into what the plugin receives.
+`signatures.py` and `flags.py` refuse arguments that cannot be right. `live.py` sends plugins that exist only in memory
+to the workers.
+"""

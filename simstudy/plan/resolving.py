@@ -1,0 +1,174 @@
+"""From a plugin as the study writes it to that plugin in one cell: its levels filled in and its arguments checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from simstudy.batching import DEFAULT_BLOCK, declared_block
+from simstudy.errors import InputError
+from simstudy.plan.fingerprints.bundle import Bundle
+from simstudy.plan.fingerprints.declaring import Declared, Declarer
+from simstudy.plan.plugins import flags, targets
+from simstudy.plan.plugins.signatures import check_call
+from simstudy.plan.recipe import Stage
+from simstudy.plan.seeding import seeds
+from simstudy.study.grid import Cell, cell_text
+from simstudy.study.interpolate import Interpolator
+from simstudy.study.schema import TRUTH, Study
+from simstudy.support.checks import whole_number
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A checked plugin. It lacks only its stream, which depends on the stages before it."""
+
+    spec: dict[str, Any]  # its `_target_` and arguments
+    for_seeds: str  # those as they enter its stream
+    declared: Declared  # and as they enter a key, with its code and files
+    block: int | None  # None if it is plain, and 0 if it is batched without a length of its own
+    takes_rng: bool
+
+    def stage(self, stream: str, source_block: int = 0) -> Stage:
+        if self.block is not None:  # a measure's block is no longer than its source's
+            block = min((length for length in (self.block, source_block) if length), default=DEFAULT_BLOCK)
+        elif targets.runs_once_a_cell(self.spec):  # its one result serves a block as well as a row
+            block = source_block
+        else:
+            block = 0
+        declared = self.declared
+        return Stage(self.spec, stream, declared.scope, declared.files, block=block, takes_rng=self.takes_rng)
+
+
+class Resolver:
+    """Resolves the plugins of one study. The bundle must be active.
+
+    Attributes:
+        read_factors: the factors that the plugins have read so far.
+        is_prepared_used: whether any has a parameter `prepared`.
+    """
+
+    def __init__(self, study: Study, bundle: Bundle) -> None:
+        self.declarer = Declarer(study, bundle)
+        self.read_factors: set[str] = set()
+        self.is_prepared_used = False
+        self._study, self._bundle = study, bundle
+        self._levels_that_are_text = flags.words_among_text(study.factors)
+        # A plugin is checked once for each combination of the levels that it reads, and not once for each cell.
+        self._factors_read_by: dict[str, list[str]] = {}
+        self._resolved: dict[tuple[Any, ...], Resolved] = {}
+
+    def source(self, cell: Cell) -> Resolved:
+        return self._plugin(self._study.source, cell, kind="source", place="source")
+
+    def simulator(self, name: str, cell: Cell) -> Resolved:
+        return self._plugin(self._study.simulators[name], cell, kind="simulator", place=f"simulators.{name}")
+
+    def measure(self, name: str, cell: Cell) -> Resolved:
+        """Also a method, or the function for the truth."""
+        place = TRUTH
+        if name in self._study.measures:
+            place = f"measures.{name}"
+        elif name in self._study.methods:
+            place = f"methods.{name}"
+        return self._plugin(self._study.measured[name], cell, kind="measure", place=place)
+
+    def sample_size(self, cell: Cell) -> int | None:
+        interpolator = Interpolator(self._study.config, cell)
+        size = interpolator.resolve(self._study.sample_size)
+        self.read_factors |= interpolator.read_factors
+        return None if size is None else whole_number("sample_size", size)
+
+    def _plugin(self, written: dict[str, Any], cell: Cell, *, kind: str, place: str) -> Resolved:
+        """`place` is its key in the study, with which messages start."""
+        if place in self._factors_read_by:
+            known = self._resolved.get(self._cache_key(place, cell))
+            if known:
+                return known
+        interpolator = Interpolator(self._study.config, cell)
+        try:
+            spec = self.declarer.captured(interpolator.resolve(written))
+            if self._study.prepare and "prepared" not in spec and "prepared" in self._parameters(spec):
+                spec = {**spec, "prepared": self._prepare(interpolator)}
+            if place == TRUTH and self._parameters(spec).keys().isdisjoint({"sample", "reference", "model"}):
+                spec = self._once_a_cell(spec)
+            resolved = self._check(kind, spec)
+        except ValueError as error:
+            levels = f" ({cell_text(cell)})" if cell and "${cell" in str(written) else ""
+            raise InputError(f"{place}{levels}: {error}") from None
+        self.read_factors |= interpolator.read_factors
+        self._factors_read_by[place] = sorted(interpolator.read_factors)
+        self._resolved[self._cache_key(place, cell)] = resolved
+        return resolved
+
+    def _cache_key(self, place: str, cell: Cell) -> tuple[Any, ...]:
+        """Levels go by their identity. Cells share those objects, and a list could not be hashed."""
+        return place, *((name, id(cell[name])) for name in self._factors_read_by[place])
+
+    def _parameters(self, spec: dict[str, Any]) -> Mapping[str, Any]:
+        return targets.named_parameters(self.declarer.locate(spec["_target_"]))
+
+    def _prepare(self, interpolator: Interpolator) -> dict[str, Any]:
+        """The call of `prepare` in this cell, which becomes a plugin's argument `prepared`."""
+        spec = self.declarer.captured(interpolator.resolve(self._study.prepare))
+        try:
+            target = self.declarer.locate(spec["_target_"])
+            check_call(target, targets.arguments_to_check(spec, self._bundle.inputs), provided=["rng"])
+        except InputError as error:
+            raise InputError(f"prepare: {error}") from None
+        self.is_prepared_used = True
+        return self._once_a_cell(spec)
+
+    def _once_a_cell(self, spec: dict[str, Any]) -> dict[str, Any]:
+        """Mark a call with its stream, which is the same in every replication, and with the identity of its result."""
+        stream = seeds.stream(self._study.seed, "once", _text_for_seeds(spec))
+        return {**self._with_guarded_flags(spec), targets.ONCE: [stream, self.declarer.declare("once", spec).identity]}
+
+    def _with_guarded_flags(self, spec: dict[str, Any]) -> dict[str, Any]:
+        target = self.declarer.locate(spec["_target_"])
+        return spec | flags.guarded(target, targets.arguments_of(spec), self._levels_that_are_text)
+
+    def _check(self, kind: str, spec: dict[str, Any]) -> Resolved:
+        declared = self.declarer.declare(kind, spec)
+        target, parameters = self.declarer.locate(spec["_target_"]), self._parameters(spec)
+        spec = self._with_guarded_flags(spec)
+        block = declared_block(target)
+        if block is not None:
+            _check_batched(kind, spec, parameters)
+            declared = replace(declared, content={**declared.content, f"block the {kind}'s block": str(block)})
+        try:
+            _check_arguments(kind, target, targets.arguments_to_check(spec, self._bundle.inputs))
+        except ValueError:
+            raise
+        except Exception as error:  # in the user's own constructor or precheck
+            raise InputError(f"Setting it up raised {type(error).__name__}: {error}") from None
+        takes_rng = "rng" in parameters and "rng" not in spec
+        return Resolved(spec, _text_for_seeds(spec), declared, block=block, takes_rng=takes_rng)
+
+
+def _check_arguments(kind: str, target: Any, arguments: dict[str, Any]) -> None:
+    if kind == "simulator" and targets.is_ready_simulator(target) and not arguments:
+        return
+    check_call(target, arguments, targets.provided_to(target, kind))
+    # A simulator is built once here, unless that needs the costly result of `prepare`.
+    if kind == "simulator" and "prepared" not in arguments and not hasattr(target(**arguments), "fit"):
+        raise InputError("A simulator needs a method fit(reference) that returns a model.")
+
+
+def _check_batched(kind: str, spec: dict[str, Any], parameters: Mapping[str, Any]) -> None:
+    if kind == "simulator" or targets.runs_once_a_cell(spec):
+        raise InputError("Only sources, and measures of a sample, can be batched. Remove the decorator.")
+    if "count" in spec:
+        raise InputError("count is a batched plugin's number of replications, which simstudy supplies. Rename yours.")
+    if kind == "source" and "count" not in parameters:
+        raise InputError("A batched source needs a parameter count, the number of replications to draw. Add it.")
+
+
+def _text_for_seeds(spec: dict[str, Any]) -> str:
+    """A plugin as it enters its stream. Only its last name counts, so moving it to another module changes no number."""
+    seeding = targets.arguments_of(seeds.arguments_that_seed(spec))
+    seeding["_target_"] = targets.short_name(spec["_target_"])
+    if "_partial_" in spec:
+        seeding["_partial_"] = spec["_partial_"]
+    if targets.runs_once_a_cell(spec.get("prepared")):
+        seeding["prepared"], _ = spec["prepared"][targets.ONCE]  # its stream stands for it
+    return seeds.arguments_text(seeding)
