@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slurm lint docs benchmarks
+.PHONY: run test test-quick test-slurm lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/simstudy run mcda
@@ -10,8 +10,11 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not processes'
+
 test-slurm: .venv/installed-dev
-	$(BIN)/pytest -q tests/slurm
+	$(BIN)/pytest -q -m slurm
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 import compileall
 import os
+import subprocess
+import sys
 
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -10,6 +12,9 @@ os.environ.pop("MLFLOW_TRACKING_URI", None)
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
+from slurm_cluster import one_node_cluster  # noqa: E402
+
+from simstudy.execution.backends.isolation import IsolatedProcess  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -32,3 +37,31 @@ def rng():
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def no_processes_unless_marked(request, monkeypatch):
+    """Keeps `make test-quick` quick."""
+    started = []
+
+    def watch(kind, is_ours):
+        start = kind.__init__
+
+        def noting_start(self, first, *arguments, **options):
+            if is_ours(first):
+                started.append(first)
+            start(self, first, *arguments, **options)
+
+        monkeypatch.setattr(kind, "__init__", noting_start)
+
+    if not request.node.get_closest_marker("processes"):
+        watch(IsolatedProcess, lambda setup: True)
+        watch(subprocess.Popen, lambda command: sys.executable in command)
+    yield
+    assert not started, "This test starts a process. Mark it with @pytest.mark.processes."
+
+
+@pytest.fixture(scope="session")
+def slurm_cluster():
+    with one_node_cluster():
+        yield

@@ -30,6 +30,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+@pytest.mark.processes
 def test_examples(page):
     shutil.copy(ROOT / "simstudy/data/tables/swiss.csv", "data.csv")
     names = {"__name__": "__main__"}
@@ -68,6 +69,7 @@ def test_the_generated_files_are_current():
 
 
 @pytest.mark.parametrize("name", DOCS["public_objects"]())
+@pytest.mark.processes
 def test_a_docstring_names_every_parameter_and_its_example_runs(name):
     value = DOCS["public_objects"]()[name]
     text = inspect.getdoc(value)

@@ -1,9 +1,12 @@
 """The examples give what their page says. The one of `solve` is with that function's tests."""
 
 import numpy as np
+import pytest
 from support import ROOT
 
 import simstudy
+
+pytestmark = pytest.mark.processes
 
 
 def test_missing_data_agrees_with_the_published_tables():

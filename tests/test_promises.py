@@ -1,6 +1,7 @@
 """What a release offered and stored stays. Never edit the fixtures; only add to public_interface.txt."""
 
 import copy
+import importlib
 import json
 import re
 import shutil
@@ -16,6 +17,7 @@ from support import ROOT, SECOND_RELEASE, TESTS, assert_same_numbers
 
 import simstudy
 from simstudy.cli.parser import parse
+from simstudy.support.moved import MOVED
 
 RELEASED_INTERFACE = json.loads((SECOND_RELEASE / "interface.json").read_text())
 
@@ -62,6 +64,7 @@ def test_the_version_rises_with_each_release_and_is_the_same_everywhere(capsys):
 
 
 @pytest.mark.parametrize("fixture", sorted((TESTS / "fixtures").glob("format_*")), ids=lambda path: path.name)
+@pytest.mark.processes
 def test_a_stored_sweep_opens_whole_and_its_seeds_still_hold(fixture, capsys):
     shutil.copytree(fixture, "old")
     stored = simstudy.load("old/stored/fixture")
@@ -72,6 +75,7 @@ def test_a_stored_sweep_opens_whole_and_its_seeds_still_hold(fixture, capsys):
     assert_same_numbers(simstudy.run("old/study.yaml", "output=anew"), stored)
 
 
+@pytest.mark.processes
 def test_the_wheel_holds_everything_and_runs_without_the_checkout():
     for name in ("simstudy", "conf", "experiments"):
         shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))
@@ -93,3 +97,10 @@ def test_the_wheel_holds_everything_and_runs_without_the_checkout():
         [sys.executable, "-c", program], cwd="installed", check=True, capture_output=True, text=True
     ).stdout
     assert printed.strip() == f"{Path('installed/simstudy/__init__.py').absolute()} []"
+
+
+@pytest.mark.parametrize(("released", "present"), MOVED.items())
+def test_a_moved_module_can_be_imported_under_its_released_name(released, present, monkeypatch):
+    module = importlib.import_module(present)
+    monkeypatch.delitem(sys.modules, released, raising=False)
+    assert importlib.import_module(released) is module

@@ -54,6 +54,7 @@ def test_a_method_gives_the_releases_numbers(name):
 
 
 @pytest.mark.parametrize("name", ["t_tests", "draws", "objects", "function_argument", "mcda"])
+@pytest.mark.processes
 def test_a_study_gives_the_releases_numbers(project, name):
     fresh = simstudy.run(*arguments(name), "tracking=off", "figures=[]", "jobs=1")
     released = released_rows(name).drop(columns=["fit_seconds", "sample_seconds"])
@@ -73,6 +74,7 @@ def test_its_folders_load_whole(project, name):
         )
 
 
+@pytest.mark.processes
 def test_figures_status_and_a_rerun_work_on_its_output(project):
     [picture] = Path("stored/draws").glob("*/figures/gaps.png")
     for study in (["draws.yaml", "output=stored"], ["stored/draws"]):
@@ -90,6 +92,7 @@ def test_figures_status_and_a_rerun_work_on_its_output(project):
 
 
 @pytest.mark.parametrize("name", ["t_tests", "objects", "mcda"])
+@pytest.mark.processes
 def test_a_rerun_reuses_its_rows(project, name, capsys):
     rerun = simstudy.run(*arguments(name), "tracking=off", "figures=[]", "jobs=1", "output=stored")
     said = capsys.readouterr().err

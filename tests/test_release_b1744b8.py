@@ -51,12 +51,14 @@ def test_a_method_gives_the_releases_numbers(name):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.processes
 def test_a_study_gives_the_releases_numbers(project, name):
     released = released_rows(name, SECOND_RELEASE).drop(columns=["fit_seconds", "sample_seconds"])
     pd.testing.assert_frame_equal(numbers(simstudy.run(study_named(name), *QUIETLY)), released, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.processes
 def test_a_rerun_reuses_its_rows_in_its_folder(project, name, capsys):
     folder = simstudy.load(f"stored/{name}").path
     rerun = simstudy.run(study_named(name), *QUIETLY, "output=stored")
@@ -78,6 +80,7 @@ def test_its_folders_load_whole(project, name):
             pd.testing.assert_frame_equal(now[written.columns], written, check_dtype=False, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.processes
 def test_solve_gives_the_releases_answer_from_its_rows_and_from_new_ones(project, capsys):
     [file] = Path("stored/power").glob("solve-*/solutions.csv")
     released, options = pd.read_csv(file).drop(columns="note"), importlib.import_module("in_python").SOLVE
@@ -88,6 +91,7 @@ def test_solve_gives_the_releases_answer_from_its_rows_and_from_new_ones(project
         assert ("Computed" in said) == (output == "anew") or is_under_other_versions(said)
 
 
+@pytest.mark.processes
 def test_status_and_a_tracked_rerun_work_on_its_output(project):
     runs = mlflow_runs()
     said = cli("status", "plain.yaml", "output=stored").stdout

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,15 @@ def written_tables(provenance: dict[str, Any], folder: Path) -> list[str]:
     return list(provenance.get("tables", found))
 
 
-def write_report(results: Results) -> None:
+@cache
+def _template() -> Any:
     import jinja2
 
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    return jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
+
+
+def write_report(results: Results) -> None:
     study, folder = results.study, results.path
     own = sorted(folder / "tables" / name for name in written_tables(results.provenance, folder))
     tables = {
@@ -43,10 +50,7 @@ def write_report(results: Results) -> None:
         },
     }
     pictures = {name: folder / "figures" / f"{name}.png" for name in results.provenance["figures"]}
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True
-    )
-    page = environment.get_template("report.html").render(
+    page = _template().render(
         config=study,
         cautions=presentation.cautions(results),
         headline=presentation.headline(results) if len(results.performance) else None,

@@ -10,6 +10,8 @@ from support import small_run, write
 import simstudy
 from simstudy import InputError
 
+pytestmark = pytest.mark.processes
+
 PLUGINS = """
 import numpy as np, pandas as pd
 

@@ -25,6 +25,7 @@ def test_what_has_no_solution_is_said_so(curve, note, rng):
     assert note in found.note
 
 
+@pytest.mark.processes
 def test_the_power_example_finds_the_exact_sizes_and_is_stored():
     flags = ["--factor", "n", "--statistic", "power", "--target", 0.8, "--between", 5, 500]
     cli("solve", ROOT / "examples/power", "factors.d=0.5,0.8", *flags)
@@ -40,6 +41,7 @@ def test_the_power_example_finds_the_exact_sizes_and_is_stored():
         assert row.replications <= 20_000
 
 
+@pytest.mark.processes
 def test_a_falling_statistic_of_a_real_factor():
     write({"laws.py": "def draw(mu, rng):\n    return rng.normal(-mu)\ndef same(sample):\n    return sample"})
     write({"s.yaml": 'factors: {mu: [0.5]}\nsource: {_target_: laws.draw, mu: "${cell.mu}"}\nmeasures: {x: laws.same}'})

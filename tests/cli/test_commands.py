@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import COMMAND, PLUGINS, ROOT, cli, write_study
+from support import COMMAND, ROOT, cli, write_study
 
 import simstudy
 
 SWISS = ROOT / "simstudy/data/tables/swiss.csv"
 
 
+@pytest.mark.processes
 def test_help_imports_nothing_heavy():
     done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
     assert "simulate" in done.stdout
@@ -33,6 +34,7 @@ def test_help_imports_nothing_heavy():
         (["simulate", SWISS, "--out", SWISS], "names the input"),
     ],
 )
+@pytest.mark.processes
 def test_bad_input_gets_one_line_and_status_2(arguments, message):
     said = cli(*arguments, status=2).stderr
     assert message in said and said.count("\n") == 1 and not os.listdir()
@@ -44,6 +46,7 @@ def test_list_and_cfg():
     assert cli("run", "copy.yaml", "--cfg").stdout.strip() == Path("copy.yaml").read_text().strip()
 
 
+@pytest.mark.processes
 def test_a_terminal_gets_a_bar_with_the_time_left():
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
@@ -62,31 +65,6 @@ def test_init_never_overwrites():
     Path("mine/study.yaml").write_text("precious")
     assert "exists already" in cli("init", "mine", status=2).stderr
     assert Path("mine/study.yaml").read_text() == "precious"
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "problem"),
-    [
-        (
-            "def generate(rows, shift, rng)",
-            "rng = np.random.default_rng(1)\ndef generate(rows, shift)",
-            "in plugins.rng",
-        ),
-        ("rng.normal(shift", "np.random.default_rng().normal(shift", "source gives another result"),
-        ("self.rows = reference", "self.rows = reference; reference -= 1", "fit changes its input reference"),
-        ("return self", "return None", "fit returns NoneType"),
-        ("(size, 2))", "(size, 2)) if size < 0 else self.rows[:1]", "sample returns shape (1, 2)"),
-        ("sample.mean()", "str(sample)", "measures.centre.sample returns str"),
-        ("sample.mean()", "sample.nonsense", "raises AttributeError"),
-    ],
-)
-def test_the_conformance_check_names_the_fault(old, new, problem):
-    assert problem in "\n".join(simstudy.check(write_study(plugins=PLUGINS.replace(old, new))))
-
-
-def test_conforming_plugins_pass():
-    assert "conform" in cli("check", write_study()).stdout
-    assert simstudy.check("mcda") == []
 
 
 def test_simulate_names_the_flag_that_settles_a_doubt():

@@ -25,6 +25,7 @@ def oakley(monkeypatch):
     return lambda publish: reproduce.main(Namespace(data=None, publish=publish, overrides=overrides))
 
 
+@pytest.mark.processes
 def test_it_publishes_over_its_own_files_and_spares_a_readme(oakley):
     oakley("my site/paper")
     index, stale = Path("my site/README.md"), Path("my site/paper/elicitation/figures/old.png")

@@ -160,6 +160,7 @@ def test_exactly_the_limit_is_accepted(form, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.processes
 def test_small_files_that_unpack_to_gigabytes_are_refused_under_a_cap_on_memory():
 
     Path("a.gz").write_bytes(gzip.compress(b"1,2\n" * 2**22) * 200)

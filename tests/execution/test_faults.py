@@ -29,6 +29,8 @@ from support import (
 
 import simstudy
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):

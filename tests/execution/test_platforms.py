@@ -10,15 +10,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
-from support import cli, ended, small_run, wait_until, write
+from support import cli, small_run, write
 
-from simstudy import InputError, RunError, gof
-from simstudy.execution.backends.isolation import IsolatedProcess
-from simstudy.execution.backends.slurm.directives import directives_of
-from simstudy.study.schema import BackendSettings
+from simstudy import RunError, gof
 from simstudy.support import locking
+
+pytestmark = pytest.mark.processes
 
 FILES = {
     "s.yaml": "source: plug.draw\nmeasures: {m: plug.m}",
@@ -48,14 +46,6 @@ def test_a_file_system_without_locks_takes_leases(code, monkeypatch):
     assert not locking.is_locked(lock)
     write(FILES)
     assert code != errno.ENOLCK or len(small_run().frame) == 3
-
-
-def test_a_worker_ends_when_its_parents_pipe_closes():
-    process = IsolatedProcess((int, 0))
-    worker = psutil.Process(process.submit(os.getpid).result())
-    process._lifeline.close()
-    wait_until(lambda: ended([worker]), 10)
-    process.kill()
 
 
 def test_a_csv_that_is_open_in_excel_costs_nothing_else(monkeypatch):
@@ -94,20 +84,3 @@ print(numba.njit(f := lambda: 0) is f)
     expected = gof.energy_test(*np.random.default_rng(1).normal(size=(2, 12, 2)), 99, rng=1).p_value
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.split() == [str(expected), "True"]
-
-
-def test_slurms_settings_stay_text_on_their_lines():
-    settings = BackendSettings(
-        memory="1.5G", walltime="2-12", account='a" #b', directives=["--qos long", "#SBATCH --exclusive"]
-    )
-    assert directives_of(settings) == ["--time=2-12", r'"--account=a\" #b"', "--mem=1536M", "--qos long", "--exclusive"]
-    for key, value, message in [
-        ("partition", "a\ntouch hit", "line break"),
-        ("directives", ["--qos=a\ntouch hit"], "line break"),
-        ("directives", ["touch hit"], "must be options"),
-        ("directives", ["--wrap=ls"], "sets --wrap"),
-        ("walltime", "2h", "minutes"),
-        ("memory", "lots", "an amount"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            directives_of(BackendSettings(**{key: value}))

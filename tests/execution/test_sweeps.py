@@ -12,6 +12,8 @@ from support import PLUGINS, STUDY, assert_same_numbers, cli, numbers, write_stu
 import simstudy
 from simstudy.simulators.tabular import PCA
 
+pytestmark = pytest.mark.processes
+
 KEYS = ["N", "shift", "simulator", "replication", "draw"]
 
 

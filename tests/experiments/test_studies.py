@@ -39,6 +39,7 @@ every_study = pytest.mark.parametrize("name", builtin_studies())
 
 
 @every_study
+@pytest.mark.processes
 def test_a_small_run_has_no_failure_and_a_verdict_for_each_claim(name):
     results = simstudy.run(name, "replications=2", "jobs=1", "tracking=off", "figures=[]", *SMALLEST.get(name, []))
     assert results.frame["error"].isna().all()
@@ -77,6 +78,7 @@ def test_figures_redraws_a_paper_in_a_fresh_clone():
     assert Path("results/paper/har_timing/figures/figure_4.pdf").exists() and not Path("results/runs").exists()
 
 
+@pytest.mark.processes
 def test_a_users_own_patients(rng):
     records = pd.DataFrame({"years": rng.integers(0, 90, 4000), "triage": rng.integers(1, 6, 4000)})
     records.to_csv("visits.csv", index=False)
@@ -86,6 +88,7 @@ def test_a_users_own_patients(rng):
     assert results.table("table_8")["records"][0] == "your records"
 
 
+@pytest.mark.processes
 def test_a_users_table_is_run_and_published_without_its_path():
     table = pd.read_csv(ROOT / "simstudy/data/tables/swiss.csv").iloc[:, :3]
     table.loc[3, "fertility"] = None

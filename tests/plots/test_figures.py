@@ -5,6 +5,8 @@ from support import PLUGINS, STUDY, cli, write_study
 import simstudy
 from simstudy.plots import figures
 
+pytestmark = pytest.mark.processes
+
 DECLARED = """
 performance:
   mean: {estimate: centre.sample, se: centre.p_value, truth: "${cell.shift}"}

@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import pytest
 from support import small_run
 
 import simstudy
+
+pytestmark = pytest.mark.processes
 
 NASTY = ["../up", "$\\frac{a$", "<script>alert(1)</script>", "=1+1", "_Ωμέγα \"q'"]
 

@@ -5,10 +5,13 @@ import sys
 import threading
 from pathlib import Path
 
+import pytest
 from filelock import FileLock
 from support import PLUGINS, STUDY, small_run, write, write_study
 
 import simstudy
+
+pytestmark = pytest.mark.processes
 
 OWN = """
 from pathlib import Path

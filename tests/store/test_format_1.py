@@ -27,6 +27,7 @@ def old_shards():
     return sum(is_format_1(table) for _, table in Store(Path("stored/draws"), print).shards())
 
 
+@pytest.mark.processes
 def test_rows_move_to_their_measures_with_their_errors_and_provenance(capsys):
     before = simstudy.load("stored/draws")
     after = simstudy.run("draws.yaml", *QUIET)
@@ -39,12 +40,14 @@ def test_rows_move_to_their_measures_with_their_errors_and_provenance(capsys):
     assert simstudy.run("draws.yaml", *QUIET, "~measures.moody").frame[["error", "warning"]].isna().all(axis=None)
 
 
+@pytest.mark.processes
 def test_rows_that_two_cells_shared_by_mistake_are_not_reused():
     assert released_rows("regions")["value"].nunique() == 1
     assert simstudy.run("regions.yaml", *QUIET).summary["value.mean"].tolist() == [1, 9]
 
 
 @pytest.mark.parametrize(("level", "value"), [("east/data.csv", 1), ("west/data.csv", 9)])
+@pytest.mark.processes
 def test_nor_those_of_another_sweep_with_the_same_key(level, value):
     assert simstudy.run("regions.yaml", *QUIET, f"factors.file={level}").frame["value"].tolist() == [value] * 3
 
@@ -57,6 +60,7 @@ def test_an_edit_since_the_release_is_named_and_a_changed_file_is_not_pruned():
 
 
 @pytest.mark.parametrize("method", ["write", "replace"])
+@pytest.mark.processes
 def test_a_migration_that_is_cut_short_loses_nothing(method, monkeypatch, capsys):
     def cut_short(*_):
         raise KeyboardInterrupt
@@ -70,6 +74,7 @@ def test_a_migration_that_is_cut_short_loses_nothing(method, monkeypatch, capsys
     assert "0 to compute" in capsys.readouterr().err and not old_shards()
 
 
+@pytest.mark.processes
 def test_rows_that_a_correction_changes_are_computed_again(monkeypatch, capsys, request):
     """Only one of the stored replications is made to come out otherwise, as ties in one learning set would."""
     monkeypatch.syspath_prepend(Path.cwd())

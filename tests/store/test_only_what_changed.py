@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from support import cli, small_run, write
 
+pytestmark = pytest.mark.processes
+
 PLUGINS = """
 import warnings
 def note(name): open("calls.log", "a").write(name + " ")

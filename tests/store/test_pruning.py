@@ -4,7 +4,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 from support import cli, small_run, write
+
+pytestmark = pytest.mark.processes
 
 STUDY = "name: s\nreplications: 3\nsource: {_target_: plug.draw, file: 2023/data.csv}\nmeasures: {m: plug.m}"
 PLUGINS = "def draw(file): return float(open(file).read())\ndef m(sample): return sample * 1"

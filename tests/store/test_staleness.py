@@ -11,6 +11,8 @@ from support import assert_same_numbers, cli, small_run, write
 
 import simstudy
 
+pytestmark = pytest.mark.processes
+
 HEAD = "import functools, glob, importlib, os, runpy, sqlite3, subprocess, sys\nHERE = os.path.dirname(__file__)\n"
 # Each measure gives the number that one file holds, which it reaches in a way that its source does not show.
 HIDDEN = {

@@ -49,6 +49,7 @@ def test_a_study_composes_as_hydra_alone_would_compose_it(overrides):
 
 
 @pytest.mark.parametrize("choice", ["skewed,heavy_tailed", "glob(*,exclude=[joint*,ranked*])"])
+@pytest.mark.processes
 def test_a_multirun_over_a_group(choice):
     cli("run", "study.yaml", "-m", f"source={choice}", "jobs=1")
     sweeps = [simstudy.load(path.parent) for path in Path("results/runs/study").glob("*/config.yaml")]

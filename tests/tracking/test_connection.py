@@ -1,3 +1,5 @@
+import pytest
+
 """Against MLflow's SQLite store."""
 
 from pathlib import Path
@@ -7,6 +9,8 @@ from mlflow_stores import empty_database
 
 from simstudy.tracking.connection import experiment_of, pages
 from simstudy.tracking.records import Sweep
+
+pytestmark = pytest.mark.processes
 
 
 def database():

@@ -25,6 +25,8 @@ from support import (
 
 import simstudy
 
+pytestmark = pytest.mark.processes
+
 
 def test_runs_are_logged_once_and_follow_a_moved_folder():
     text = STUDY.replace("  centre: plugins", '  "<b>/../é$": plugins').replace("wild:", '"=w\'ld":')

@@ -6,8 +6,11 @@ from pathlib import Path
 
 import browser
 import psutil
+import pytest
 from mlflow_stores import answers, empty_database
 from support import STUDY, cli, ended, started, wait_until, write_study
+
+pytestmark = pytest.mark.processes
 
 
 def test_the_link_leads_to_the_table_the_overlay_and_the_figures():

@@ -42,8 +42,8 @@ PartitionName=main Nodes=ALL Default=YES MaxTime=120
 """
 
 
-@pytest.fixture(scope="session", autouse=True)
-def slurm():
+@contextlib.contextmanager
+def one_node_cluster():
     if not all(map(shutil.which, ["munged", "slurmctld", "slurmd", "sbatch"])) or os.geteuid():
         pytest.exit(__doc__, 1)
     with contextlib.ExitStack() as stack:
@@ -69,8 +69,6 @@ def slurm():
         yield
 
 
-@pytest.fixture(autouse=True)
-def empty_queue(slurm):
-    yield
+def cancel_all_jobs():
     subprocess.run(["scancel", "--partition=main"], check=True)
     wait_until(lambda: not subprocess.check_output(["squeue", "-h"]), 30)

@@ -24,6 +24,7 @@ def write_plugins(code, measures="{m: plug.m}"):
     write({"s.yaml": study, "plug.py": "def m(sample): return sample\n" + code})
 
 
+@pytest.mark.processes
 def test_the_global_generators_give_repeatable_and_independent_numbers():
     code = """
 import random, numpy as np
@@ -52,6 +53,7 @@ def one(): return 1
     assert before == (np.random.get_state()[1].tolist(), random.getstate())  # noqa: NPY002
 
 
+@pytest.mark.processes
 def test_frozen_distributions_as_labelled_levels():
     laws = {"normal": stats.norm(), "shifted": stats.norm(100)}
     study = {"factors": {"law": laws}, "source": lambda law: law, "measures": {"m": lambda sample: sample.rvs()}}
@@ -88,6 +90,7 @@ def closed_over(kept):
         ({"source": lambda: [1], "simulators": {"s": Stubborn}}, "simulator Stubborn"),
     ],
 )
+@pytest.mark.processes
 def test_a_kept_generator_is_refused_by_name(changes, name, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     write_plugins("import numpy as np\nRNG = np.random.default_rng(1)\ndef draw(): return RNG.random()")
@@ -96,6 +99,7 @@ def test_a_kept_generator_is_refused_by_name(changes, name, monkeypatch):
     assert not list(Path().rglob("*.parquet"))
 
 
+@pytest.mark.processes
 def test_a_generator_that_only_made_a_design_or_is_seeded_anew_is_let_be():
     code = """
 import numpy as np
@@ -109,6 +113,7 @@ def draw(rng):
     assert small_run().frame["m"].is_unique
 
 
+@pytest.mark.processes
 def test_arguments_arrive_as_given():
     given = {
         "pair": (1, ("${cell.n}", [2])),
@@ -172,11 +177,13 @@ def test_masked_values_are_missing_and_names_must_differ(result, error):
     assert row["error"].startswith(error) and row.filter(regex="^m").isna().all()
 
 
+@pytest.mark.processes
 def test_two_measures_that_give_one_name_are_refused():
     with pytest.raises(simstudy.InputError, match="both give a value a.b"):
         small_run({"source": lambda: 1, "measures": {"a": lambda: {"b": 1}, "a.b": lambda: 2}})
 
 
+@pytest.mark.processes
 def test_a_crash_costs_only_the_measure_that_crashed():
     write_plugins(
         "import os\ndef draw(): return 1\ndef crash(): os._exit(3)\ndef n(): return 2",
@@ -186,6 +193,7 @@ def test_a_crash_costs_only_the_measure_that_crashed():
     assert (frame["m"][0], frame["n"][0]) == (1, 2) and frame["error"][0].startswith("crash: WorkerDied")
 
 
+@pytest.mark.processes
 def test_children_get_ordinary_signals_and_a_pool_works():
     code = """
 import multiprocessing, signal, subprocess
@@ -205,6 +213,7 @@ def draw():
 
 
 @pytest.mark.parametrize("end", ["timeout", signal.SIGINT, signal.SIGKILL])
+@pytest.mark.processes
 def test_children_end_with_the_timeout_and_with_the_command(end):
     code = f"""
 import subprocess
@@ -222,6 +231,7 @@ def draw():
         wait_until(lambda: ended([child]), 5)
 
 
+@pytest.mark.processes
 def test_a_plugin_that_a_worker_cannot_load_gets_one_message():
     write_plugins(
         f"import os\nif os.getppid() != {os.getpid()}: raise OSError('one licence only')\ndef draw(): return 1"
@@ -230,6 +240,7 @@ def test_a_plugin_that_a_worker_cannot_load_gets_one_message():
     assert said.count("one licence only") == 1 and "A worker cannot load plug.draw" in said and "Traceback" not in said
 
 
+@pytest.mark.processes
 def test_a_signal_right_after_a_fork_is_not_lost():
     write_plugins("""
 import os, signal, time

@@ -2,6 +2,7 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 from support import (
     SLOW,
     SLOW_STUDY,
@@ -20,6 +21,8 @@ from support import (
 )
 
 import simstudy
+
+pytestmark = pytest.mark.processes
 
 
 def dask(*arguments, folder):

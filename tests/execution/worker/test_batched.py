@@ -91,6 +91,7 @@ def project():
         ("from_global", []),
     ],
 )
+@pytest.mark.processes
 def test_no_number_depends_on_the_workers_the_size_or_a_resume(source, more):
     overrides = [f"source._target_=plugins.{source}", *more]
     part = small_run("s.yaml", *overrides, "replications=19")
@@ -107,6 +108,7 @@ def test_no_number_depends_on_the_workers_the_size_or_a_resume(source, more):
     )
 
 
+@pytest.mark.processes
 def test_a_batched_measure_gives_the_plain_ones_values():
     def draw(rng):
         return {"groups": (rng.normal(size=5), rng.normal(size=7))}
@@ -118,6 +120,7 @@ def test_a_batched_measure_gives_the_plain_ones_values():
 
 
 @pytest.mark.parametrize("fault", ["raise", "crash", "hang"])
+@pytest.mark.processes
 def test_one_failure_costs_one_row(fault):
     fragile = f"+measures.fragile={{_target_:plugins.fragile,fault:{fault}}}"
     frame = small_run("s.yaml", fragile, "factors.n=4", "replications=16", "timeout=1", "seed=4").frame
@@ -126,6 +129,7 @@ def test_one_failure_costs_one_row(fault):
     assert frame["fragile"].equals(frame["first"].mask(large))
 
 
+@pytest.mark.processes
 def test_a_source_that_raises_loses_only_the_rows_at_fault_and_says_so():
     frame = small_run("s.yaml", "source._target_=plugins.picky", "replications=1600", *BLOCKS_ONLY).frame
     share = stats.norm.sf(1.5)
@@ -159,11 +163,13 @@ def test_a_source_that_raises_loses_only_the_rows_at_fault_and_says_so():
         (lambda rng: rng.random(8), lambda sample: sample, "needs a parameter count"),
     ],
 )
+@pytest.mark.processes
 def test_bad_blocks_are_refused_by_name(source, measure, message):
     with pytest.raises(InputError, match=message):
         small_run({"source": simstudy.batched(source, block=8), "measures": {"m": simstudy.batched(measure)}})
 
 
+@pytest.mark.processes
 def test_after_a_plain_source_warnings_keep_their_rows():
     study = {"source": lambda rng: rng.normal(), "measures": {"log": simstudy.batched(lambda sample: np.log(sample))}}
     frame = small_run(study, "replications=60").frame
@@ -173,6 +179,7 @@ def test_after_a_plain_source_warnings_keep_their_rows():
 @pytest.mark.parametrize(
     "source", [simstudy.batched(lambda count, rng: rng.normal(size=(count, 5))), lambda rng: rng.normal(size=5)]
 )
+@pytest.mark.processes
 def test_a_missing_axis_is_noticed(source):
     study = {"source": source, "measures": {"t": simstudy.batched(lambda sample: sample.mean(axis=1) / sample.std())}}
     assert "lack its axis" in small_run(study).frame["warning"][0]
@@ -180,6 +187,7 @@ def test_a_missing_axis_is_noticed(source):
     assert simstudy.check("s.yaml") == []
 
 
+@pytest.mark.processes
 def test_precision_dask_and_a_dry_run():
     precision = "precision={value:coverage,mcse:0.005,max_replications:9000}"
     assert "Estimated time" in cli("run", "s.yaml", "--dry-run").stdout
@@ -192,6 +200,7 @@ def test_precision_dask_and_a_dry_run():
     )
 
 
+@pytest.mark.processes
 def test_solve():
     source = simstudy.batched(lambda n, count, rng: rng.normal(0.5, 1, (count, n)))
     z = simstudy.batched(lambda sample: {"p_value": stats.norm.sf(sample.sum(axis=1) / sample.shape[1] ** 0.5)})

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+from slurm_cluster import cancel_all_jobs
 from support import SLOW_STUDY, assert_same_numbers, cli, started, stored_rows, wait_until, write_study
 
 import simstudy
 
+pytestmark = [pytest.mark.slurm, pytest.mark.processes]
 ON_SLURM = ["backend=slurm", "backend.host=127.0.0.1"]
 # The pause is a program of its own, which SLURM's signal ends too.
 PLUGINS = """
@@ -27,6 +29,12 @@ def value(sample):
         log.write(os.environ.get("SLURM_JOB_ID", "local") + " ")
     return sample
 """
+
+
+@pytest.fixture(autouse=True)
+def empty_queue(slurm_cluster):
+    yield
+    cancel_all_jobs()
 
 
 @pytest.fixture
