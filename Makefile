@@ -11,7 +11,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal -m 'not processes'
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not processes and not slow' --ignore tests/tracking
 
 test-slurm: .venv/installed-dev
 	$(BIN)/pytest -q -m slurm

@@ -9,6 +9,7 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
+import joblib  # noqa: E402
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
@@ -65,3 +66,10 @@ def no_processes_unless_marked(request, monkeypatch):
 def slurm_cluster():
     with one_node_cluster():
         yield
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """Tests that start processes often wait, for a signal or a timeout. One more runner uses that time."""
+    is_quick_run = "not processes" in config.option.markexpr
+    return joblib.cpu_count() if is_quick_run else joblib.cpu_count() + 1

@@ -29,8 +29,13 @@ def blocks(page):
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
-@pytest.mark.processes
+def marked(value, code):
+    """As starting processes, if its code runs a study."""
+    runs_a_study = re.search(r"simstudy[. ](run|solve)\b", code)
+    return pytest.param(value, marks=[pytest.mark.processes] if runs_a_study else [])
+
+
+@pytest.mark.parametrize("page", [marked(page, str(blocks(page))) for page in PAGES if blocks(page)], ids=name_of)
 def test_examples(page):
     shutil.copy(ROOT / "simstudy/data/tables/swiss.csv", "data.csv")
     names = {"__name__": "__main__"}
@@ -68,8 +73,7 @@ def test_the_generated_files_are_current():
     assert outdated == [], "run `make docs`"
 
 
-@pytest.mark.parametrize("name", DOCS["public_objects"]())
-@pytest.mark.processes
+@pytest.mark.parametrize("name", [marked(name, each.__doc__) for name, each in DOCS["public_objects"]().items()])
 def test_a_docstring_names_every_parameter_and_its_example_runs(name):
     value = DOCS["public_objects"]()[name]
     text = inspect.getdoc(value)

@@ -9,6 +9,7 @@ import simstudy
 from simstudy import InputError
 
 
+@pytest.mark.slow
 def test_solutions_cover_over_many_seeds(rng):
     covered, half_widths = solve_coverage(rng, 400)
     assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.05 * 0.95 / 400))
@@ -52,6 +53,7 @@ def test_a_falling_statistic_of_a_real_factor():
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.slow
 def test_running_to_a_precision_covers_as_a_fixed_size_does(law, rng):
     (ours, _), (fixed, _) = precision_coverage(law, rng, 1500)
     assert ours > fixed - 3 * np.sqrt(2 * 0.06 * 0.94 / 1500)

@@ -72,6 +72,7 @@ def test_simulate_names_the_flag_that_settles_a_doubt():
     assert '1.234 with --decimal ","' in cli("simulate", "in.csv", "--out", "new.csv", status=2).stderr
 
 
+@pytest.mark.slow
 def test_simulate():
     done = cli("simulate", SWISS, "--rows", 300, "--seed", 1, "--out", "new.csv")
     new, old = pd.read_csv("new.csv"), pd.read_csv(SWISS, index_col=0)
@@ -95,6 +96,7 @@ def test_simulate_keeps_counts_spikes_and_decimals_and_scores_only_the_named(rng
     assert pd.read_csv("new_scores.csv")["simulator"].tolist() == ["pca"]
 
 
+@pytest.mark.slow
 def test_simulate_a_named_method_on_a_table_with_gaps():
     pd.read_csv(SWISS).iloc[:, 1:3].assign(ID=range(47), gap=[None, *range(46)]).to_csv(
         "in.csv", sep=";", decimal=",", index=False

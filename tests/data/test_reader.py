@@ -264,6 +264,7 @@ ODD = ["<5", " 4 ", "1,5", "2.5", "-", "5%", "inf", "1e999", "0x1F", "1-2", "+3"
     st.sampled_from(";\t,"),
     st.integers(0, 999),
 )
+@pytest.mark.slow
 def test_the_compiled_parser_gives_what_cell_by_cell_reading_gives(kinds, odd, delimiter, seed):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({f"c{j}": rng.choice(kind, 150).astype(object) for j, kind in enumerate([KINDS[0], *kinds])})

@@ -44,6 +44,13 @@ def study():
     return write_study(study=SLOW_STUDY, plugins=SLOW)
 
 
+@pytest.fixture
+def finished(study, undisturbed):
+    """The sweep's folder, as if the study had been run here."""
+    shutil.copytree(undisturbed.path.parents[1], "results/runs")
+    return Path("results/runs/slow") / undisturbed.path.name
+
+
 @pytest.mark.parametrize(
     ("number", "whole_group", "status"),
     [
@@ -89,8 +96,7 @@ def test_a_dying_or_hanging_worker_costs_one_replication(study, undisturbed, fau
 
 
 @pytest.mark.parametrize("damage", ["truncated", "emptied", "flipped"])
-def test_a_damaged_shard_is_reported_and_recomputed(study, undisturbed, damage, capsys):
-    simstudy.run(study)
+def test_a_damaged_shard_is_reported_and_recomputed(study, finished, undisturbed, damage, capsys):
     shard = max(Path().rglob("shards/*.parquet"), key=os.path.getsize)
     data = bytearray(shard.read_bytes())
     data[len(data) // 2] ^= 0xFF
@@ -127,10 +133,9 @@ def test_sweeps_at_once_on_one_folder(study, undisturbed):
     assert len(Path("calls.log").read_text()) == calls + 10
 
 
-def test_a_newer_format_is_refused_and_untouched(study):
-    folder = simstudy.run(study).path
-    (folder.parent / "store/format.json").write_text('{"format": 99}')
-    (folder / "provenance.json").write_text(json.dumps({"format": 99}))
+def test_a_newer_format_is_refused_and_untouched(study, finished):
+    (finished.parent / "store/format.json").write_text('{"format": 99}')
+    (finished / "provenance.json").write_text(json.dumps({"format": 99}))
     before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("*")}
     for command in ("run", "prune", "figures"):
         assert "format 99" in cli(command, study, status=2).stderr

@@ -40,6 +40,7 @@ def test_the_script_step_by_step():
 
 
 @pytest.mark.parametrize("shape", ["cigar", "banana"])
+@pytest.mark.slow
 def test_p_values_agree_with_the_authors_code(shape, rng):
     simulators = {
         "independent": Independent(extend=False),

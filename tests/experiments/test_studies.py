@@ -48,6 +48,7 @@ def test_a_small_run_has_no_failure_and_a_verdict_for_each_claim(name):
 
 
 @every_study
+@pytest.mark.slow
 def test_the_published_values_give_the_published_figures_and_verdicts(name):
     results, study = simstudy.load(PUBLISHED / name), check_study(compose_study(name)[0])
     drawn = {label for entry in study.figures for label, _ in figures.draw(results, entry)}

@@ -20,6 +20,7 @@ def test_matches_r(case):
 @given(
     st.integers(2, 900), st.sampled_from([1, 3, 8, 25]), st.sampled_from(["normal", "clusters", "lattice", "scales"])
 )
+@pytest.mark.slow
 def test_tree_is_minimal(size, dimension, kind):
     rng = np.random.default_rng(size)
     points = rng.normal(size=(size, dimension))

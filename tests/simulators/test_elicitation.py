@@ -25,6 +25,7 @@ NORMALS = [stats.norm()] * 5
 
 
 @pytest.mark.parametrize("case", reference("elicited_fits.json"))
+@pytest.mark.slow
 def test_fits_are_at_least_as_good_as_shelfs(case):
     fits = fit_judgements(case["values"], case["probabilities"], case["lower"], case["upper"])
     assert list(fits) == list(case["fits"])
@@ -93,6 +94,7 @@ def test_chips_in_bins():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 28, 40])  # descents from a few starts miss on the last two
+@pytest.mark.slow
 def test_no_family_stops_in_a_local_minimum(seed):
     values, probabilities = random_judgements(np.random.default_rng(seed))
     for family, fit in fit_judgements(values, probabilities, 0, 1).items():
@@ -145,6 +147,7 @@ def test_the_papers_incoherent_case():
 
 
 @given(st.lists(st.floats(0.25, 0.75), min_size=10, max_size=10))
+@pytest.mark.slow
 def test_ranges_in_five_dimensions_are_where_the_matrix_is_definite(values):
     def least_eigenvalue(position, value):
         matrix = np.eye(5)

@@ -99,6 +99,7 @@ def test_calibration_says_what_it_used():
     ],
 )
 @both
+@pytest.mark.slow
 def test_impossible_requests(simulator, arguments, message):
     with pytest.raises(InputError, match=message):
         simulator.fit(Moments(*arguments))
@@ -113,6 +114,7 @@ def test_fleishman_matches_his_table():
 
 
 @both
+@pytest.mark.slow
 def test_samples_have_the_moments_and_gamma_of_the_model(simulator, rng):
     scale = np.array([1, 2, 0.5, 1])
     target = Moments(SIGMA * np.outer(scale, scale), [1, -1, 0.5, 0], [2, 2.5, 0.5, -0.8], [0, 5, 0, -1])
@@ -219,6 +221,7 @@ def test_nearest_correlation_is_highams_example():
 @pytest.mark.parametrize(
     ("wanted", "skewness", "kurtosis"), [(0.85, 0, [0, 21]), (0.95, 0, [0, 21]), (-0.9, [0, 3], [-1, 21])]
 )
+@pytest.mark.slow
 def test_other_breakpoints_are_searched_before_a_correlation_is_refused(wanted, skewness, kurtosis):
     target = Moments([[1, wanted], [wanted, 1]], skewness, kurtosis)
     with pytest.raises(InputError, match="out of reach"):

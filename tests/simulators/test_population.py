@@ -167,6 +167,7 @@ def test_exact_populations_meet_the_margins_and_avoid_empty_cells(shape, rng):
     assert table[tuple(people.T)].min() > 0
 
 
+@pytest.mark.slow
 def test_populations_follow_the_table(rng):
     fit = fit_joint(PEOPLE, TARGETS, "ipf")
     counts = fit.sample(50_000, rng).value_counts().unstack().reindex_like(fit.table)

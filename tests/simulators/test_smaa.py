@@ -70,6 +70,7 @@ def test_bad_values_are_named():
 
 
 @pytest.mark.parametrize("method", ["hit_and_run", "gibbs"])
+@pytest.mark.slow
 def test_a_stuck_chain_warns_and_the_papers_own_case_does_not(method, recwarn):
     WeightSampler(method, 1).fit(WeightRegion(25, [f"w{i} > w{i + 1}" for i in range(1, 25)]))
     assert not recwarn

@@ -186,6 +186,7 @@ def test_binary_columns_keep_their_dependence(name, rng):
 
 
 @pytest.mark.parametrize("simulator", [DVine(families=["gaussian", "frank"]), RVine(), Copula(), Copula("t")])
+@pytest.mark.slow
 def test_mixed_columns_keep_their_dependence_beyond_the_first_tree(simulator, rng):
     z = correlated(rng, 800, 4)
     table = np.column_stack([z[:, 0] > 0.5, z[:, 1] > 0, z[:, 2] * (np.abs(z[:, 2]) > 0.7), z[:, 3]])

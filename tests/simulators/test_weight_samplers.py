@@ -24,6 +24,7 @@ def test_rankings_have_the_closed_form_centroid_and_least_weight(method, rng):
 @pytest.mark.parametrize(
     ("method", "n"), [("auto", 4), ("auto", 20), ("hit_and_run", 9), ("gibbs", 6), ("rejection", 4)]
 )
+@pytest.mark.slow
 def test_uniform_where_the_region_is_no_simplex(method, n, kind, rng):
     weights = WeightSampler(method).fit(regions.region(n, kind), rng).sample(4000, rng)
     exact = regions.exact_sample(n, kind, 4000, rng)
@@ -51,6 +52,7 @@ def test_a_thin_slab_is_filled_both_ways(rng):
     ],
 )
 @pytest.mark.parametrize("method", ["auto", "hit_and_run", "gibbs"])
+@pytest.mark.slow
 def test_no_weight_breaks_a_constraint(n, constraints, method):
     weights = sample_weights(n, constraints, 900, method, None if method == "auto" else 2000, rng=1)
     assert weights.shape == (900, n) and weights.min() >= 0

@@ -42,6 +42,7 @@ def test_each_zone_gets_the_weights_of_its_own_ipf_and_whole_individuals(rng):
 @pytest.mark.filterwarnings("ignore:No w")
 @settings(max_examples=25)
 @given(st.integers(0, 9999), st.integers(1, 25))
+@pytest.mark.slow
 def test_a_sparse_survey_gets_the_verdict_and_the_error_of_a_linear_program(seed, count):
     rng = np.random.default_rng(seed)
     records, targets = people(rng, count), census(rng, 4, 25)

@@ -1,9 +1,8 @@
-import pytest
-
 """Against MLflow's SQLite store."""
 
 from pathlib import Path
 
+import pytest
 from mlflow import MlflowClient
 from mlflow_stores import empty_database
 
