@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from simstudy import sweep
-from simstudy.analysis.names import SECONDS, parse
+from simstudy.analysis.declared import check_can_steer
+from simstudy.analysis.names import Names
 from simstudy.analysis.results import Results
 from simstudy.analysis.search import LEAST_REPLICATIONS, Search, stage_sizes
 from simstudy.errors import InputError, brief
@@ -56,7 +57,7 @@ def solve(
     factor : str
         A factor of numbers. If its levels and both ends of `between` are whole, only whole numbers are run.
     statistic : str
-        Such as "welch.power" or "t.p_value.rejection_rate". It must be monotone in the factor.
+        Such as "welch.power", "t.p_value.rejection_rate" or a score. It must be monotone in the factor.
     target : float
         The value to meet.
     between : pair of float
@@ -100,8 +101,6 @@ def solve(
     composed = compose_study(study, overrides)[0]
     whole = check_study(composed)
     target, ends, is_whole = real_number("target", target), *_checked_range(whole, factor, between)
-    if (parsed := parse(whole, statistic, None)).is_of_methods and parsed.measure in (*whole.summaries, SECONDS):
-        raise InputError(f"solve cannot go by {statistic}. Name a value or a built-in performance measure.")
     sizes = stage_sizes(whole_number("replications", replications, LEAST_REPLICATIONS))
     others = [{name: level for name, level in cell.items() if name != factor} for cell in whole.cells]
     first = next(Search(target, ends, is_whole).stages())
@@ -110,7 +109,10 @@ def solve(
     for size in sizes:
         if not wanted:
             break
-        results = sweep.run_rows(_stage(composed, whole, factor, wanted, size))
+        plan = _stage(composed, whole, factor, wanted, size)
+        if size == sizes[0]:
+            check_can_steer("solve", whole, Names(whole, code=plan.bundle.code()).parse(statistic))
+        results = sweep.run_rows(plan)
         if size == sizes[0]:
             report_failures(results)
         for levels, level, point in _points(results, factor, statistic):
@@ -172,15 +174,20 @@ def _stage(composed: Composed, study: Study, factor: str, cells: list[Cell], rep
 
 def _points(results: Results, factor: str, name: str) -> Iterator[tuple[dict[str, Any], float, Any]]:
     statistics = results._statistics
-    statistic = statistics.parse(name)
-    for block in statistics.blocks_for([statistic]):
-        is_idle = {"simulator": not results.study.simulators, "estimand": not any(statistics.estimands)}
+    for problem in statistics.view.doubts.problems:
+        raise problem
+    statistic = statistics.names.parse(name)
+    is_idle = {"simulator": not results.study.simulators, "estimand": not any(statistics.view.estimands)}
+    for stratum in statistics.strata_for([statistic]):
+        items = statistics.items_of(statistic, [stratum])
+        if not statistics.is_defined(statistic)[items].any() and statistic.score:
+            continue  # a method that has no such score
         levels = {
             key: each
-            for key, each in block.levels.items()
+            for key, each in stratum.levels.items()
             if key != factor and (key in results.study.factors or not is_idle.get(key))
         }
-        yield levels, block.levels[factor], statistics.with_influence(statistic, [block])
+        yield levels, stratum.levels[factor], statistics.with_influence(statistic, [stratum])
 
 
 def _answer(curves: list[_Curve], factor: str, statistic: str, folder: Path) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def prepare(composed: Composed) -> Plan:
     with files_read(bool(functions)) as read:
         plan = make_plan(study)
         with plan.bundle.active():
-            declared.check_analysis(study)
+            declared.check_analysis(study, plan.bundle.code())
     callers = (each.__file__ or "" for each in list(sys.modules.values()) if functions and is_local(each))
     plan.read_on_import.update(read, callers, (file for file, _ in plan.bundle.modules.values()))
     return plan
@@ -106,8 +106,9 @@ def _compute(plan: Plan, store: Store, folder: Path, tracking: Follower) -> tupl
         schedule = Schedule(inventory, size_rule(plan.study))
         compute(schedule, backend, describe_run(inventory), on_tick=tracking.keep_up)
     provenance = describe_sweep(inventory, schedule.replications)
-    frame = build_frame(plan, inventory.rows, schedule.replications)
+    frame, structure = build_frame(plan, inventory.rows, schedule.replications)
     results = Results(frame, plan.study.shareable_config(), provenance, folder)
+    results._structure = structure
     results._seconds = measure_seconds(plan, inventory.rows)
     stop_if_all_failed(results, schedule.any_success)
     return results, rows_identity(inventory, schedule.replications)

@@ -69,8 +69,9 @@ def figures_8_and_9(results: Results) -> dict[str, Figure]:
         figure, [row] = style.panels(1, chosen.sum(), 3, 3, sharey=True)
         for axes, (_, table) in zip(row, tables[chosen].iterrows(), strict=True):
             for place, (name, colour) in enumerate(zip(simulators, style.colours(len(simulators)), strict=True)):
-                blocks = [b for b in results._table.blocks if b.levels == {**cells[table["cell"]], "simulator": name}]
-                if (values := results._statistics.raw_values(Statistic("mean", "energy.p_value"), blocks)).size:
+                levels = {**cells[table["cell"]], "simulator": name}
+                strata = [each for each in results._statistics.strata() if each.levels == levels]
+                if (values := results._statistics.raw_values(Statistic("mean", "energy.p_value"), strata)).size:
                     draw_boxes(axes, np.array([place]), [values], 0.6, colour)
             axes.axhline(0.05, **style.REFERENCE_LINE)
             axes.set_xticks(range(len(labels)), labels)

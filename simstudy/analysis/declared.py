@@ -1,14 +1,19 @@
 """Checks on what a study declares about its analysis: before any work, and again once its values are known."""
 
+import difflib
 from collections.abc import Sequence
 from typing import Any
 
 from simstudy.analysis import own_summaries, performance
-from simstudy.analysis.functions import check_function
-from simstudy.analysis.names import SECONDS, Statistic, check_measure, known_roles, parse, split_alpha
-from simstudy.analysis.roles import VALUE_ROLES, declared_in_cells
+from simstudy.analysis.fields import ROLES
+from simstudy.analysis.functions import check_function, prepared
+from simstudy.analysis.names import BUILT_IN, SECONDS, Names, Statistic, possible_roles
 from simstudy.analysis.statistics import Statistics
-from simstudy.errors import InputError
+from simstudy.analysis.truths import declared_in_cells
+from simstudy.errors import InputError, unknown
+from simstudy.plan.plugins import targets
+from simstudy.store.rows import TIMINGS
+from simstudy.study.keys import Plugin
 from simstudy.study.schema import Figure, Study
 from simstudy.support.checks import one_of
 
@@ -16,17 +21,19 @@ _REQUIRED = {"line": ["y", "x"], "heatmap": ["y", "x", "by"], "effects": [], "zi
 _ON_RAW_VALUES = ("box", "ecdf", "qq", "scatter")
 
 
-def check_analysis(study: Study) -> None:
+def check_analysis(study: Study, code: bytes | None = None) -> None:
+    """`code` is that of the study's plugins, in which the names of their scores are looked for."""
+    names = Names(study, code=code)
     for name, entry in study.summaries.items():
-        if name in (*performance.MEASURES, *VALUE_ROLES, SECONDS) or "." in name:
+        if name in (*BUILT_IN, *ROLES, SECONDS) or "." in name:
             raise InputError(f"The name {name!r} in summaries is taken, or has a dot. Rename it.")
-        check_function(study, f"summaries.{name}", entry, own_summaries.PROVIDED)
+        check_function(study, f"summaries.{name}", entry, [*own_summaries.PROVIDED, *_scores_taken(study, entry)])
     for name in study.analyses:
-        _check_entry(study, name)
+        _check_entry(study, name, names)
     for name in study.report:
-        one_of(
-            "performance measure in report:", split_alpha(name)[0], [*performance.MEASURES, *study.summaries, SECONDS]
-        )
+        names.in_report(name)
+    if study.require and not study.methods:
+        raise InputError("require names scores of methods, and the study has no methods. Remove it.")
     sections: dict[str, Sequence[Any]] = {
         "figures": study.figures or [],
         "tables": study.tables,
@@ -35,48 +42,65 @@ def check_analysis(study: Study) -> None:
     for section, entries in sections.items():
         for entry in entries:
             if isinstance(entry, Figure):
-                check_figure(study, entry, None)
+                check_figure(study, entry, names)
             else:
                 check_function(study, section, entry, ["results"])
     if study.precision:
-        statistic = parse(study, study.precision.value, None)
-        if statistic.is_of_methods and statistic.measure in (*study.summaries, SECONDS):
-            raise InputError(
-                f"precision cannot go by {statistic.measure}. Name a value or a built-in performance measure."
-            )
+        check_can_steer("precision", study, names.parse(study.precision.value))
 
 
-def _check_entry(study: Study, name: str) -> None:
-    analysis, roles = study.analyses[name], known_roles(study, name)
-    if not performance.usual(roles):
+def check_can_steer(what: str, study: Study, statistic: Statistic) -> None:
+    """`precision` and `solve` need a statistic that is known while a sweep runs, with each replication's influence."""
+    if statistic.performance_measure in study.summaries:
+        raise InputError(f"{what} cannot go by {statistic.measure}. Name a value, a score or a built-in measure.")
+    if statistic.performance_measure == SECONDS:
+        raise InputError(
+            f"{what} cannot go by {SECONDS}. Let the method time itself, and return that under another name."
+        )
+
+
+def _scores_taken(study: Study, entry: Plugin) -> list[str]:
+    """The parameters of a summary that may be scores. One that is nearly the name of a role is likelier a slip."""
+    try:
+        _, function, _ = prepared(entry, study.folder)
+    except InputError:  # `check_function` says what is wrong
+        return []
+    parameters = targets.named_parameters(function) if study.methods else {}
+    return [name for name in parameters if not difflib.get_close_matches(name, own_summaries.PROVIDED, cutoff=0.8)]
+
+
+def _check_entry(study: Study, name: str, names: Names) -> None:
+    analysis, roles = study.analyses[name], possible_roles(study, name)
+    if not any(each.is_usual and each.is_possible(roles) for each in performance.MEASURES.values()):
         raise InputError(f"performance.{name} gives nothing to compute. Name an estimate, se or p_value.")
     if analysis.versus is not None:
         one_of(f"performance.{name}.versus", analysis.versus, study.analyses)
     for wanted in analysis.report:
-        check_measure(study, name, wanted, roles)
-    for role, each in declared_in_cells(study, name, study.cells).items():
-        for column in {one for one in each if isinstance(one, str)}:
-            try:
-                parse(study, column, None, raw=True)
-            except InputError as error:
-                mend = " For a function, write {_target_: module.function}." * (role == "truth")
-                raise InputError(f"The {role} of {name}: {error}{mend}") from None
+        names.in_report(wanted, method=name)
+    for key, values in declared_in_cells(study, name, study.cells).items():
+        for value in {each for each in values if isinstance(each, str)}:
+            if value not in TIMINGS and not any(f"{value}.".startswith(f"{each}.") for each in study.measured):
+                mend = " For a function, write {_target_: module.function}." if key == "truth" else ""
+                raise InputError(
+                    f"The {key} of {name}: {unknown('measure', value.partition('.')[0], study.measured)}{mend}"
+                )
 
 
 def problems_with_values(statistics: Statistics) -> list[InputError]:
-    """With the values that `methods`, `performance` and `precision` name."""
-    study, problems = statistics.study, list(statistics.assignment.problems)
-    if "estimand" in study.factors and any(statistics.estimands):
-        problems.append(InputError("The methods return several estimands, and a factor is called estimand. Rename it."))
+    """With the values and scores that the study names."""
+    study, problems = statistics.study, statistics.view.doubts.problems
+    reported = [*study.report, *(name for analysis in study.analyses.values() for name in analysis.report)]
     try:
+        for name in reported:
+            statistics.names.in_report(name)
         if study.precision:
-            statistics.parse(study.precision.value)
+            statistics.names.parse(study.precision.value)
     except InputError as error:
         problems.append(error)
     return problems
 
 
-def check_figure(study: Study, spec: Figure, values: Sequence[str] | None) -> list[Statistic]:
+def check_figure(study: Study, spec: Figure, names: Names) -> list[Statistic]:
     """Returns what the figure shows."""
     for key in _REQUIRED.get(spec.kind, ["y"]):
         if not getattr(spec, key):
@@ -87,22 +111,22 @@ def check_figure(study: Study, spec: Figure, values: Sequence[str] | None) -> li
             one_of("factor in a figure:", name, dict.fromkeys(factors))
     if spec.kind in ("heatmap", "scatter") and len(spec.y) > 1:
         raise InputError(f"A {spec.kind} shows one statistic. Declare a figure for each.")
-    if spec.kind == "scatter" and len(study.analyses) < 2:
+    if spec.kind == "zip":
+        return _check_zip_plot(study, spec)
+    if spec.kind != "scatter":
+        return [names.parse(name, raw=spec.kind in _ON_RAW_VALUES) for name in spec.y]
+    if len(study.analyses) < 2:
         raise InputError("A scatter figure sets methods against the first. Declare at least two.")
-    if spec.kind != "zip":
-        found = [
-            parse(study, name, values, spec.kind in _ON_RAW_VALUES)
-            for name in spec.y or ["estimate"] * (spec.kind == "scatter")
-        ]
-        if spec.kind == "scatter" and (not found[0].role or found[0].method):
-            raise InputError(f"A scatter figure's y is one of {', '.join(VALUE_ROLES)}, got {spec.y[0]!r}.")
-        return found
-    names = [one_of("method in a zip plot:", name, study.analyses) for name in spec.y]
-    possible = [
-        name
-        for name in names or study.analyses
-        if performance.MEASURES["coverage"].is_possible(known_roles(study, name))
-    ]
-    if len(possible) < max(len(names), 1):
+    shown = names.parse(spec.y[0] if spec.y else "estimate", raw=True)
+    if shown.column or shown.method:
+        raise InputError(f"A scatter figure's y is a score or one of {', '.join(ROLES)}, got {spec.y[0]!r}.")
+    return [shown]
+
+
+def _check_zip_plot(study: Study, spec: Figure) -> list[Statistic]:
+    named = [one_of("method in a zip plot:", name, study.analyses) for name in spec.y]
+    coverage = performance.MEASURES["coverage"]
+    possible = [name for name in named or study.analyses if coverage.is_possible(possible_roles(study, name))]
+    if len(possible) < max(len(named), 1):
         raise InputError("A zip plot needs a truth, and for each method either se or lower and upper. Add them.")
     return [Statistic("coverage")]

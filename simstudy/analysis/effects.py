@@ -13,7 +13,7 @@ from simstudy.support.checks import Array
 WITHIN, HIGHER = "within cells", "higher interactions"
 
 
-def effects_table(table: Table, summary: pd.DataFrame) -> pd.DataFrame:
+def effects_table(table: Table, summary: pd.DataFrame, values: Sequence[str]) -> pd.DataFrame:
     """Shares of each value's variance: of the total, and of the part that lies between cells.
 
     Sums of squares are sequential, main effects first. Only exclusions make their order matter.
@@ -23,7 +23,7 @@ def effects_table(table: Table, summary: pd.DataFrame) -> pd.DataFrame:
     for (one, first), (other, second) in itertools.combinations(codes.items(), 2):
         terms[f"{one} × {other}"] = np.unique(first * len(summary) + second, return_inverse=True)[1]
     rows = []
-    for name, means, variances in _responses(summary, table) if codes else ():
+    for name, means, variances in _responses(summary, table, values) if codes else ():
         kept = np.isfinite(means) & np.isfinite(variances)
         if kept.sum() < 2 or (between := float(means[kept].var())) <= 1e-24 * np.mean(means[kept] ** 2):
             continue
@@ -49,9 +49,9 @@ def _factor_codes(table: Table) -> dict[str, Array]:
     return codes
 
 
-def _responses(summary: pd.DataFrame, table: Table) -> Iterator[tuple[str, Array, Array]]:
+def _responses(summary: pd.DataFrame, table: Table, values: Sequence[str]) -> Iterator[tuple[str, Array, Array]]:
     """Each value's means and mean squared deviations."""
-    for name in table.values:
+    for name in values:
         used = table.sizes - summary[f"{name}.failures"].to_numpy()
         spread = np.where(used > 1, summary[f"{name}.sd"].to_numpy() ** 2 * (used - 1) / np.maximum(used, 1), 0)
         yield name, summary[f"{name}.mean"].to_numpy(), spread

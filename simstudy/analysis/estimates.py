@@ -42,6 +42,17 @@ def norms(influence: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", influence, influence))
 
 
+def without_values(count: int) -> Cells:
+    """For so many cells, to be filled in. It has no influences."""
+    return Cells(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, dtype=int), np.empty(0))
+
+
+def less(one: Cells, other: Cells) -> Cells:
+    """The difference of two statistics of the same replications."""
+    influence = one.influence - other.influence
+    return Cells(one.value - other.value, norms(influence), np.minimum(one.used, other.used), influence)
+
+
 def each_cell(values: Array) -> Array:
     return values[:, None, None]
 
@@ -75,16 +86,27 @@ def root(square: Cells) -> Cells:
     return square.scaled(value, np.where(value == 0, 0, 0.5 / value))
 
 
-def rate(happened: Array, *inputs: Array) -> Cells:
-    """The share of events among rows whose inputs all have values; with one draw the MCSE is √(p(1 − p)/n)."""
-    events = happened.astype(float)
+def events(happened: Array, *inputs: Array) -> Array:
+    """1 where something happened and 0 where it did not; NaN where any of the inputs has no value."""
+    found = happened.astype(float)
     for each in inputs:
-        if (missing := np.isnan(each)).any():
-            events[np.broadcast_to(missing, events.shape)] = np.nan
-    share = mean(events)
-    if happened.shape[2] > 1:
-        return share
-    return share._replace(mcse=np.where(share.used > 1, np.sqrt(share.value * (1 - share.value) / share.used), np.nan))
+        is_missing = np.isnan(each)
+        if is_missing.any():
+            found[np.broadcast_to(is_missing, found.shape)] = np.nan
+    return found
+
+
+def share(outcomes: Array) -> Cells:
+    """The rate of some `events`. With one draw the MCSE is √(p(1 − p)/n)."""
+    found = mean(outcomes)
+    if outcomes.shape[2] > 1:
+        return found
+    return found._replace(mcse=np.where(found.used > 1, np.sqrt(found.value * (1 - found.value) / found.used), np.nan))
+
+
+def rate(happened: Array, *inputs: Array) -> Cells:
+    """The share of the rows in which something happened, among those whose inputs all have values."""
+    return share(events(happened, *inputs))
 
 
 def rejection_rate(p_values: Array, alpha: float) -> Cells:
@@ -112,6 +134,7 @@ def median(values: Array) -> Cells:
 
 
 def is_p_value(name: str) -> bool:
+    """Whether a column is named like one. It then also gets a rejection rate in the summary."""
     return bool(re.search(r"(^|[._])p_?value$|(^|\.)p$|\.p_?value\.", name))
 
 

@@ -1,162 +1,267 @@
-"""A long table of estimates made elsewhere, as the frame and config that a sweep would have."""
+"""The rows of a table from elsewhere, as the frame, config and structure that a sweep would have."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, brief, listing
+from simstudy.analysis.fields import MAIN_ROLES, ROLES
+from simstudy.analysis.numbering import number_replications
+from simstudy.analysis.outside_table import SETTINGS, Layout, LongRows, long_rows, method_name, plain
+from simstudy.analysis.table import RETURNED
+from simstudy.errors import InputError, counted
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS
+from simstudy.store.structure import Meaning, Structure
 from simstudy.study.checking import ROW_COLUMNS, TAKEN_BY_COLUMNS
-from simstudy.study.grid import cell_text, level_text
 from simstudy.study.schema import NO_SIMULATOR
-from simstudy.support.checks import is_number, one_of, real_number
+from simstudy.support.checks import Array, one_of
 
-_ONLY_METHOD = "estimates"
+_FROM_TABLE = {"_target_": "table"}  # in place of a plugin
 
 
-def as_sweep(
-    table: pd.DataFrame,
-    roles: Mapping[str, Any],
-    method: str | None,
-    versus: Any,
-    by: Sequence[str],
-    replication: str | None,
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """`roles` gives a column for each, or for `truth` and `df` a number."""
-    table = table.reset_index(drop=not any(name and name not in table for name in table.index.names))
-    numbers = {
-        role: real_number(role, each) for role, each in roles.items() if role in ("truth", "df") and is_number(each)
-    }
-    columns = {role: _numbers(table, role, name) for role, name in roles.items() if role not in numbers}
-    _check_keys(table, {"by": by, "method": [method], "replication": [replication]})
-    labels = (
-        table[method].map(lambda each: level_text(_plain(each))) if method else pd.Series(_ONLY_METHOD, table.index)
-    )
-    methods = labels.unique().tolist()
-    if versus is not None:
-        if method is None:
-            raise InputError("versus names a method, so method must name the column of methods. Add it.")
-        methods.insert(0, methods.pop(methods.index(one_of("method in versus:", level_text(_plain(versus)), methods))))
-    if taken := [name for name in by if name in (*TAKEN_BY_COLUMNS, "method")] + [
-        each for each in methods if each in (*ROW_COLUMNS, *by) or not each.strip()
-    ]:
-        raise InputError(f"The name {taken[0]!r} is taken by a column of the results. Rename it in the table.")
-    cell = (
-        table.groupby(list(by), sort=True, observed=True).ngroup().to_numpy() if by else np.zeros(len(table), dtype=int)
-    )
-    numbered, is_paired = _replications(table, cell, labels, by, replication)
-    sizes = np.zeros(cell.max() + 1, dtype=int)
-    np.maximum.at(sizes, cell, numbered + 1)
-    place, first_rows = (np.cumsum(sizes) - sizes)[cell] + numbered, np.unique(cell, return_index=True)[1]
-    levels = {name: [_plain(each) for each in table[name].iloc[first_rows]] for name in by}
-    frame: dict[str, Any] = {name: np.repeat(level_column(each), sizes) for name, each in levels.items()}
-    frame |= {"simulator": NO_SIMULATOR, "replication": np.concatenate([np.arange(size) for size in sizes]), "draw": 0}
-    errors, exclude = np.full(sizes.sum(), None, dtype=object), []
+class Imported(NamedTuple):
+    frame: pd.DataFrame
+    config: dict[str, Any]
+    structure: Structure
+    notes: list[str]
+
+
+def as_sweep(table: pd.DataFrame, layout: Layout, versus: Any, known: Mapping[str, Any]) -> Imported:
+    """`known` is what `results.estimates` keeps in its `attrs`; it is empty for any other table."""
+    rows = long_rows(table, layout)
+    methods = _baseline_first(rows.methods, versus, layout)
+    _check_names(layout, methods)
+    unit, levels = _units(table, layout)
+    unit = unit[rows.source]
+    draw = table["draw"].to_numpy(int)[rows.source] if layout.is_own and "draw" in table else np.zeros_like(unit)
+    numbering = number_replications(table, layout, rows, unit, draw)
+    draws = int(draw.max()) + 1
+    sizes = (pd.Series(numbering.replication).groupby(unit).max().to_numpy() + 1) * draws
+    places = (np.cumsum(sizes) - sizes)[unit] + numbering.replication * draws + draw
+    columns = _Columns(rows, sizes, places)
+    exclude = []
     for name in methods:
-        own = (labels == name).to_numpy()
-        for role, values in columns.items():
-            frame[f"{name}.{role}"] = np.full(len(errors), np.nan)
-            frame[f"{name}.{role}"][place[own]] = values[own]
-        is_tried = np.isin(np.arange(len(sizes)), cell[own])
-        exclude += [
-            {**{key: each[i] for key, each in levels.items()}, "method": name} for i in np.flatnonzero(~is_tried)
-        ]
-        lacking = np.any([np.isnan(frame[f"{name}.{role}"]) for role in columns], axis=0) & np.repeat(is_tried, sizes)
-        errors[lacking] = [
-            f"{before}\n" * bool(before) + f"{name}: the table lacks its row or a value" for before in errors[lacking]
-        ]
-    entry = {
-        name: {
-            **({"df": numbers["df"]} if "df" in numbers else {}),
-            **({"truth": f"{name}.truth"} if "truth" in columns else {}),
-            **({} if is_paired else {"versus": name}),
-        }
-        for name in methods
+        for each in np.flatnonzero(~columns.add_method(name)):
+            exclude.append({**{key: of_units[each] for key, of_units in levels.items()}, "method": name})
+    if exclude and "method" in levels:
+        raise _name_is_taken("method")
+    simulators = levels.pop("simulator", [])
+    replication, draw = np.divmod(np.concatenate([np.arange(size) for size in sizes]), draws)
+    frame = {
+        **{name: np.repeat(level_column(each), sizes) for name, each in levels.items()},
+        "simulator": np.repeat(np.array(simulators, dtype=object), sizes) if simulators else NO_SIMULATOR,
+        "replication": replication,
+        "draw": draw,
+        **columns.values,
+        **dict.fromkeys(TIMINGS, np.nan),
+        "error": columns.errors,
+        "warning": None,
     }
+    entries: dict[str, dict[str, Any]] = {name: {} for name in methods}
+    for name, entry in entries.items():
+        if name in columns.methods_with_truth:
+            entry["truth"] = f"{name}.truth"
+        baseline = known.get("versus", {}).get(name) if versus is None else None
+        if not numbering.is_paired or baseline in methods[1:]:
+            entry["versus"] = baseline if numbering.is_paired else name
     config = {
         "factors": {name: list(dict.fromkeys(each)) for name, each in levels.items()},
         "exclude": exclude,
-        "replications": int(sizes.max()),
-        "methods": {name: {"_target_": "table"} for name in methods},
-        "truth": numbers.get("truth"),
-        "performance": {name: each for name, each in entry.items() if each},
+        "replications": int(sizes.max()) // draws,
+        "draws": draws,
+        "simulators": dict.fromkeys(simulators, _FROM_TABLE),
+        "methods": dict.fromkeys(methods, _FROM_TABLE),
+        "performance": entries,
     }
-    return pd.DataFrame({**frame, **dict.fromkeys(TIMINGS, np.nan), "error": errors, "warning": None}), config
+    groups, is_known = _data_groups(levels, len(sizes), known)
+    structure = Structure(columns.measures, {}, groups, is_known, columns.meanings)
+    return Imported(pd.DataFrame(frame), config, structure, [*rows.notes, *numbering.notes, *columns.notes])
 
 
-def _plain(level: Any) -> Any:
-    level = level.item() if isinstance(level, np.generic) else level
-    return level if isinstance(level, bool | int | float | str) else str(level)
+def _baseline_first(methods: list[str], versus: Any, layout: Layout) -> list[str]:
+    if versus is None:
+        return methods
+    if not layout.method and not layout.is_wide:
+        raise InputError("versus names a method, so method must name the column of methods. Add it.")
+    baseline = one_of("method in versus:", method_name(versus), methods)
+    return [baseline, *(name for name in methods if name != baseline)]
 
 
-def _column(table: pd.DataFrame, option: str, name: Any) -> pd.Series:
-    if list(table.columns).count(one_of(f"column for {option}:", name, table.columns)) > 1:
-        raise InputError(f"The table has two columns called {name}. Rename one.")
-    return table[name]
+def _check_names(layout: Layout, methods: list[str]) -> None:
+    for name in layout.by:
+        is_allowed = name == "simulator" or (name == "method" and layout.is_own)
+        if name in (*TAKEN_BY_COLUMNS, "method") and not is_allowed:
+            raise _name_is_taken(name)
+    for name in methods:
+        if name in (*ROW_COLUMNS, *layout.by) or not name.strip():
+            raise _name_is_taken(name)
 
 
-def _numbers(table: pd.DataFrame, role: str, name: Any) -> np.ndarray:
-    column = _column(table, role, name)
-    numbers = pd.to_numeric(column, errors="coerce")
-    if (is_text := numbers.isna() & column.notna()).any():
-        row = int(is_text.to_numpy().argmax())
-        raise InputError(
-            f"Column {name} must hold numbers, and its row {row + 1} has {brief(column.iloc[row])}. Mend or empty it."
+def _name_is_taken(name: str) -> InputError:
+    return InputError(f"The name {name!r} is taken by a column of the results. Rename it in the table.")
+
+
+def _units(table: pd.DataFrame, layout: Layout) -> tuple[Array, dict[str, list[Any]]]:
+    """A number for each row of the table, and for each of the `by` columns its level in each unit."""
+    if not layout.by:
+        return np.zeros(len(table), dtype=np.int64), {}
+    keys = table[sorted(layout.by, key=lambda name: name == "simulator")].copy()
+    if "estimand" in keys and keys["estimand"].isna().any():
+        keys["estimand"] = keys["estimand"].map(method_name, na_action="ignore").astype(object).fillna("")
+    if layout.is_own:  # its levels are in the study's order
+        keys_in_order = pd.DataFrame({name: pd.factorize(keys[name])[0] for name in keys})
+    else:
+        keys_in_order = keys
+    unit = keys_in_order.groupby(list(keys), sort=True, observed=True).ngroup().to_numpy()
+    first_rows = np.unique(unit, return_index=True)[1]
+    levels = {name: [plain(each) for each in keys[name].iloc[first_rows]] for name in keys}
+    if "simulator" in levels:
+        levels["simulator"] = list(map(method_name, levels["simulator"]))
+    return unit, levels
+
+
+def _data_groups(levels: dict[str, list[Any]], count: int, known: Mapping[str, Any]) -> tuple[list[int], bool]:
+    """Which units share their data, and whether that is known. The estimands of one cell always do."""
+    is_known = "factors_of_data" in known
+    names = [name for name in levels if (name in known["factors_of_data"] if is_known else name != "estimand")]
+    keys = [repr([levels[name][unit] for name in names]) for unit in range(count)]
+    return pd.factorize(np.array(keys, dtype=object))[0].tolist(), is_known
+
+
+class _Columns:
+    """The frame's columns of values and its errors, filled in method by method as if each had returned its numbers."""
+
+    def __init__(self, rows: LongRows, sizes: Array, places: Array) -> None:
+        """`places` is the frame's row for each of the long rows."""
+        self._rows, self._sizes, self._places = rows, sizes, places
+        self._starts = np.cumsum(sizes) - sizes
+        self.values: dict[str, Array] = {}
+        self.measures: dict[str, str] = {}
+        self.meanings: dict[str, Meaning] = {}
+        self.methods_with_truth: set[str] = set()
+        self.notes: list[str] = []
+        self._lines: defaultdict[int, list[str]] = defaultdict(list)
+
+    @property
+    def errors(self) -> Array:
+        found = np.full(self._sizes.sum(), None, dtype=object)
+        found[list(self._lines)] = ["\n".join(lines) for lines in self._lines.values()]
+        return found
+
+    def add_method(self, method: str) -> Array:
+        """Returns, for each unit, whether the table has any row of the method there."""
+        rows = self._rows
+        own = np.flatnonzero(rows.method == rows.methods.index(method))
+        which, numbers = pd.factorize(rows.estimand[own], sort=True)
+        estimands = [rows.estimands[number] for number in numbers]
+
+        def spread(values: Array, empty: Any = np.nan) -> Array:
+            """As estimands × the frame's rows."""
+            found = np.full((len(estimands), self._sizes.sum()), empty)
+            found[which, self._places[own]] = values[own]
+            return found
+
+        is_present = spread(np.ones(len(rows.method), dtype=bool), False)
+        is_marked = None if rows.is_failed is None else spread(rows.is_failed, True)
+        roles, scores = (
+            {name: spread(values) for name, values in each.items() if not np.isnan(values[own]).all()}
+            for each in (rows.roles, rows.scores)
         )
-    if numbers.isna().all():
-        raise InputError(f"Column {name} has no number. Name another for {role}.")
-    return np.asarray(numbers.to_numpy(float, na_value=np.nan))
+        is_tried = self._any_in_unit(is_present)
+        if not scores and not roles.keys() & MAIN_ROLES:  # it has failed in every row
+            roles |= {name: spread(values) for name, values in rows.roles.items() if name in MAIN_ROLES}
+        has_roles = bool(roles.keys() & MAIN_ROLES)
+        if has_roles:
+            is_lacking = self._add_roles(method, estimands, roles, is_tried, is_marked)
+        else:
+            is_lacking = np.asarray((~is_present if is_marked is None else is_marked).all(axis=0))
+            is_lacking &= self._for_each_row(np.asarray(is_tried.any(axis=0)))
+        columns = [column for name, each in scores.items() for column in self._add_score(method, name, estimands, each)]
+        # Empty scores are noted as a sweep would note them, which tells them from those that were never returned.
+        if columns and has_roles:
+            has_failed_throughout = self._for_each_row(~self._any_in_unit(~is_lacking))
+            for column in columns:
+                self._add_line(f"{column}{RETURNED}NaN", has_failed_throughout & np.isnan(self.values[column]))
+        elif columns:
+            has_score = np.any([~np.isnan(self.values[column]) for column in columns], axis=0)
+            self._add_line(f"{columns[0]}{RETURNED}NaN", is_present.any(axis=0) & ~is_lacking & ~has_score)
+            if (is_lacking & has_score).any():
+                self.notes.append(
+                    f"{method} has scores in {counted(int((is_lacking & has_score).sum()), 'row')} marked as failed. "
+                    f"They count as failures only if require names a score that is false in them."
+                )
+            is_lacking &= ~has_score
+        self._add_line(f"{method}: the table lacks its row or a value", is_lacking)
+        return np.asarray(is_tried.any(axis=0))
 
+    def _add_roles(
+        self, method: str, estimands: list[str], roles: dict[str, Array], is_tried: Array, is_marked: Array | None
+    ) -> Array:
+        """Returns the frame's rows in which the method lacks a value that it should have."""
+        has_value = {name: self._any_in_unit(~np.isnan(values)) for name, values in roles.items()}
+        has_main_role = np.any([has_value[name] for name in roles.keys() & MAIN_ROLES], axis=(0, 2))
+        # Estimands × units. Where a role is empty throughout, it has failed or is not given; `failed` tells which.
+        may_have_failed = is_tried if is_marked is None else is_tried & ~self._any_in_unit(~is_marked)
+        is_lacking = np.zeros_like(next(iter(roles.values())), dtype=bool)
+        is_given = {}
+        for name in (name for name in roles if name in ROLES):
+            ever = has_value[name].any(axis=1) | (~has_main_role & (name in MAIN_ROLES))
+            # Empty degrees of freedom mean normal intervals.
+            is_given[name] = has_value[name] | (may_have_failed & ever[:, None] & (name != "df"))
+            is_lacking |= np.isnan(roles[name]) & self._for_each_row(is_given[name])
+        is_only_marked = np.zeros_like(is_lacking)
+        if is_marked is not None:
+            is_only_marked = is_marked & ~is_lacking & self._for_each_row(is_tried)
+        for name, values in roles.items():
+            if name in ROLES:
+                values[is_only_marked] = np.nan
+            is_kept = (is_given[name] if name in ROLES else has_value[name]).any(axis=1)
+            for number in np.flatnonzero(is_kept):
+                column = self._add(method, Meaning(name, estimands[number], is_score=False), values[number])
+                if name in ROLES:
+                    is_empty = is_given[name][number] & ~self._any_in_unit(~np.isnan(values[number]))
+                    if is_empty.any():
+                        self._add_line(f"{column}{RETURNED}NaN", self._for_each_row(is_empty))
+        for name in roles.keys() & SETTINGS:
+            self._note_empty_settings(
+                method, name, roles[name], has_value[name], is_lacking | ~self._for_each_row(is_tried)
+            )
+        if "truth" in roles:
+            self.methods_with_truth.add(method)
+        return np.asarray((is_lacking | is_only_marked).any(axis=0))
 
-def _check_keys(table: pd.DataFrame, options: Mapping[str, Sequence[str | None]]) -> None:
-    names = [(option, name) for option, each in options.items() for name in each if name is not None]
-    for option, name in names:
-        if (missing := _column(table, option, name).isna()).any():
-            raise InputError(
-                f"Column {name} is empty in row {missing.to_numpy().argmax() + 1}. Fill it, or remove the row."
+    def _note_empty_settings(self, method: str, name: str, values: Array, has_value: Array, is_out: Array) -> None:
+        count = int((np.isnan(values) & has_value.any(axis=1, keepdims=True) & ~is_out).sum())
+        if count:
+            self.notes.append(
+                f"{method} has {counted(count, 'row')} with results but no {name}. "
+                f"They are left out of each measure that needs it."
             )
-        if sum(name == other for _, other in names) > 1:
-            raise InputError(f"Column {name} is named twice among by, method and replication. Name it once.")
 
+    def _add_score(self, method: str, name: str, estimands: list[str], values: Array) -> list[str]:
+        """A score that never differs between a row's estimands is one of the method as a whole."""
+        largest = np.fmax.reduce(values)
+        if np.array_equal(largest, np.fmin.reduce(values), equal_nan=True):
+            return [self._add(method, Meaning(name, "", is_score=True), largest)]
+        pairs = zip(estimands, values, strict=True)
+        return [self._add(method, Meaning(name, estimand, is_score=True), each) for estimand, each in pairs]
 
-def _replications(
-    table: pd.DataFrame, cell: np.ndarray, labels: pd.Series, by: Sequence[str], replication: str | None
-) -> tuple[np.ndarray, bool]:
-    """Each row's number within its cell, and whether the methods' rows are known to be of the same data."""
-    keys = pd.DataFrame({"cell": cell, "method": labels})
-    if replication is None:
-        if (twice := table.duplicated()).any() and table.select_dtypes("float").nunique().max() > len(table) / 2:
-            raise InputError(
-                f"Row {twice.to_numpy().argmax() + 1} is a duplicate of an earlier one. Remove it, "
-                f"or name the column of replications."
-            )
-        is_paired = keys.value_counts().groupby("cell").nunique().max() == 1
-        if not is_paired:
-            warnings.warn(
-                "The methods have unequal numbers of rows, so they are not compared in pairs, "
-                "and the rows that one lacks count as its failures. Name the column of replications.",
-                stacklevel=4,
-            )
-        elif labels.nunique() > 1:
-            warnings.warn(
-                "The methods' rows are paired by their order. Name the column of replications if that is wrong.",
-                stacklevel=4,
-            )
-        return keys.groupby(["cell", "method"]).cumcount().to_numpy(), bool(is_paired)
-    keys["replication"] = pd.factorize(table[replication], sort=True)[0]
-    if (twice := keys.duplicated()).any():
-        row = int(twice.to_numpy().argmax())
-        where = cell_text(
-            {name: _plain(table[name].iloc[row]) for name in [*by, replication]}
-            | ({"method": labels.iloc[row]} if labels.nunique() > 1 else {})
-        )
-        varying = listing(name for name in table if name not in (*by, replication) and 1 < table[name].nunique() <= 50)
-        raise InputError(
-            f"{twice.sum():,} row(s) are duplicates, the first at {where}. Remove them, "
-            f"or name what tells them apart in by or method{f' ({varying}?)' * bool(varying)}."
-        )
-    return keys.groupby("cell")["replication"].rank(method="dense").to_numpy(int) - 1, True
+    def _add(self, method: str, meaning: Meaning, values: Array) -> str:
+        column = ".".join(filter(None, [method, meaning.name, meaning.estimand]))
+        if column in self.values:
+            raise InputError(f"Two columns of the results would be called {column}. Rename a method or a score.")
+        self.values[column], self.measures[column], self.meanings[column] = values, method, meaning
+        return column
+
+    def _add_line(self, line: str, is_its: Array) -> None:
+        for row in np.flatnonzero(is_its).tolist():
+            self._lines[row].append(line)
+
+    def _any_in_unit(self, flags: Array) -> Array:
+        return np.logical_or.reduceat(flags, self._starts, axis=-1)
+
+    def _for_each_row(self, by_unit: Array) -> Array:
+        return np.repeat(by_unit, self._sizes, axis=-1)

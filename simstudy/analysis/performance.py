@@ -1,43 +1,99 @@
 """The performance measures of Morris, White & Crowther (2019, Table 6), each with its Monte Carlo standard error."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
-from simstudy.analysis.estimates import Cells, each_cell, mean, median, norms, quantiles, rate, root, variance
+from simstudy.analysis.estimates import (
+    Cells,
+    each_cell,
+    events,
+    mean,
+    median,
+    norms,
+    quantiles,
+    rate,
+    root,
+    share,
+    variance,
+)
 from simstudy.support.checks import Array
 
 WILD_ESTIMATE, WILD_SE = 10, 100  # robust standard deviations from the cell's median
 
 
 class Data(dict[str, Array]):
-    """One method's results by role, each broadcastable to cells × replications × draws.
+    """Some series' results by role, each broadcastable to series × replications × draws. `LongView.rows` gives them.
 
-    `versus` is the reference method's estimate. `failed` and `wild` mark rows, whether or not those are left out.
+    `alpha` is the study's. `asked_alpha` is that of a name such as `power@0.01`.
     """
 
-    def __init__(self, roles: dict[str, Array], alpha: float, is_alpha_given: bool = False) -> None:
-        super().__init__(roles)
-        self.alpha, self.is_alpha_given = alpha, is_alpha_given
+    def __init__(self, rows: Mapping[str, Array], alpha: float, asked_alpha: float | None = None) -> None:
+        super().__init__(rows)
+        self._alpha, self._asked_alpha = alpha, asked_alpha
+
+    @property
+    def has_own_interval(self) -> bool:
+        return "lower" in self or "upper" in self
 
     @cached_property
     def interval(self) -> tuple[Array, Array]:
-        """The interval given, or else the Wald interval."""
-        return (self["lower"], self["upper"]) if {"lower", "upper"} <= self.keys() else self.wald(self["level"])
+        """The method's own, which may be open at one end. Only without one is it the Wald interval."""
+        if self.has_own_interval:
+            return self.get("lower", np.array(-np.inf)), self.get("upper", np.array(np.inf))
+        return self._wald(self["level"])
 
-    def wald(self, level: Array) -> tuple[Array, Array]:
+    def _wald(self, level: Array) -> tuple[Array, Array]:
         if "df" in self:
             from scipy.special import stdtrit
 
             df = self["df"]
-            critical = stdtrit(df[:, :1, :1] if (df == df[:, :1, :1]).all() else df, (1 + level) / 2)
+            is_constant = (df == df[:, :1, :1]).all()  # then one slow quantile for each series will do
+            critical = stdtrit(df[:, :1, :1] if is_constant else df, (1 + level) / 2)
         else:
             levels, which = np.unique(level, return_inverse=True)
-            critical = np.array([NormalDist().inv_cdf((1 + each) / 2) for each in levels])[which.reshape(level.shape)]
+            quantile = np.array([NormalDist().inv_cdf((1 + each) / 2) if each > 0 else np.nan for each in levels])
+            critical = quantile[which.reshape(level.shape)]
         return self["estimate"] - critical * self["se"], self["estimate"] + critical * self["se"]
+
+    @cached_property
+    def _testing_interval(self) -> tuple[Array, Array]:
+        """The interval that rejects at the level asked for; NaN for a series that has none."""
+        if self._asked_alpha is None:
+            return self.interval
+        level = np.full_like(self["level"], 1 - self._asked_alpha)
+        if not self.has_own_interval:
+            return self._wald(level)
+        other = (np.array(np.nan),) * 2
+        if self.keys() >= {"estimate", "se"}:
+            # If its own interval is the Wald interval, so is its interval at any other level.
+            gap = sum(np.abs(own - wald) for own, wald in zip(self.interval, self._wald(self["level"]), strict=True))
+            is_wald = ~np.any(gap > 1e-4 * self["se"], axis=(1, 2), keepdims=True)
+            other = tuple(np.where(is_wald, end, np.nan) for end in self._wald(level))  # type: ignore[assignment]
+        is_own_level = np.isclose(self["level"], level, rtol=0, atol=1e-12)
+        lower, upper = (np.where(is_own_level, own, end) for own, end in zip(self.interval, other, strict=True))
+        return lower, upper
+
+    @cached_property
+    def rejects(self) -> Array:
+        """1 or 0 for each row, and NaN where it has no test."""
+        if "p_value" in self:
+            return events(self["p_value"] <= (self._asked_alpha or self._alpha), self["p_value"])
+        lower, upper = self._testing_interval
+        return events((self["null_value"] < lower) | (upper < self["null_value"]), lower, upper, self["null_value"])
+
+    @cached_property
+    def is_null(self) -> Array:
+        """1 where the truth is the null value, 0 where it is not, and NaN where that is unknown."""
+        return events(self["truth"] == self["null_value"], self["truth"], self["null_value"])
+
+    def covers(self, point: Array) -> Array:
+        """1 or 0 for each row, and NaN where it has no interval."""
+        lower, upper = self.interval
+        return events((lower <= point) & (point <= upper), lower, upper, point)
 
     @cached_property
     def error(self) -> Array:
@@ -45,17 +101,33 @@ class Data(dict[str, Array]):
 
     @cached_property
     def spread(self) -> Cells:
-        return variance(self["estimate"])
+        return variance(errors_for_spread(self))
 
 
-def is_wild(values: Array, limit: float) -> Array:
+def errors_for_spread(rows: Mapping[str, Array]) -> Array:
+    """Spread is that of the estimate less the truth. A truth that is the same in every row changes nothing in it."""
+    if "truth" in rows and rows["truth"].shape[1:] != (1, 1):
+        return rows["estimate"] - rows["truth"]
+    return rows["estimate"]
+
+
+def wild_rows(rows: Mapping[str, Array]) -> Array:
+    wild = np.zeros_like(rows["failed"])
+    if "estimate" in rows:
+        wild |= _is_far_out(errors_for_spread(rows), WILD_ESTIMATE)
+    if "se" in rows:
+        wild |= _is_far_out(rows["se"], WILD_SE)
+    return wild
+
+
+def _is_far_out(values: Array, limit: float) -> Array:
     low, middle, high = map(each_cell, quantiles(values, np.array([0.25, 0.5, 0.75])).T)
     return (np.abs(values - middle) > limit * (high - low) / 1.349) & (high > low)
 
 
 def _empirical_se(data: Data) -> Cells:
     found = root(data.spread)
-    # The paper's formula assumes independent, normal estimates; with several draws the delta method stands.
+    # The paper's formula assumes independent, normal estimates. With several draws the delta method stands.
     return found._replace(mcse=found.value / np.sqrt(2 * (found.used - 1))) if _has_one_draw(data) else found
 
 
@@ -72,9 +144,9 @@ def _percent_above(top: Cells, bottom: Cells, relative_mcse: Array | None) -> Ce
 
 def _relative_precision(data: Data) -> Cells:
     """On the rows that both methods have."""
-    own, other = (
-        np.where(np.isnan(data["estimate"] + data["versus"]), np.nan, data[key]) for key in ("estimate", "versus")
-    )
+    own, other = errors_for_spread(data), data["versus"]
+    is_lacking = np.isnan(own + other)
+    own, other = np.where(is_lacking, np.nan, own), np.where(is_lacking, np.nan, other)
     mine, theirs = variance(own), variance(other)
     covariance = (variance(own + other).value - mine.value - theirs.value) / 2
     unshared = np.maximum(1 - covariance**2 / (mine.value * theirs.value), 0)
@@ -88,75 +160,74 @@ def _relative_se_error(data: Data) -> Cells:
     return _percent_above(model, empirical, relative_mcse if _has_one_draw(data) else None)
 
 
-def _covers(data: Data, point: Array) -> Cells:
+def _bias_eliminated_coverage(data: Data) -> Cells:
+    """Of the mean estimate; where the truth differs from row to row, of the truth plus the bias."""
+    errors = errors_for_spread(data)
+    target = each_cell(mean(errors).value)
+    return share(data.covers(target if errors is data["estimate"] else data["truth"] + target))
+
+
+def _interval_width(data: Data) -> Cells:
     lower, upper = data.interval
-    return rate((lower <= point) & (point <= upper), lower, upper, point)
+    return mean(upper - lower)
 
 
-def _rejects(data: Data, under_null: bool | None = None) -> Cells:
-    inputs = (
-        []
-        if under_null is None
-        else [np.where((data["truth"] == data["null_value"]) == under_null, data["truth"], np.nan)]
-    )
-    if "p_value" in data:
-        return rate(data["p_value"] <= data.alpha, data["p_value"], *inputs)
-    lower, upper = data.wald(np.full_like(data["level"], 1 - data.alpha)) if data.is_alpha_given else data.interval
-    return rate((data["null_value"] < lower) | (upper < data["null_value"]), lower, upper, *inputs)
+def _rejection_rate_where(data: Data, is_null: int) -> Cells:
+    is_wanted = data.is_null == is_null
+    return share(data.rejects if is_wanted.all() else np.where(is_wanted, data.rejects, np.nan))
 
 
 @dataclass(frozen=True)
 class PerformanceMeasure:
     compute: Callable[[Data], Cells]
-    needs: list[str]  # each a set of roles from which it can be computed
-    is_usual: bool = True
-    is_root: bool = False  # pooled as a root mean square
+    needs: list[str]  # each a set of roles from which it can be computed, with spaces between them
+    is_usual: bool = True  # whether tables have it without being asked
+    is_root: bool = False  # whether it is pooled as a root mean square
 
     def is_possible(self, roles: Collection[str]) -> bool:
-        return any(set(each.split()) <= set(roles) for each in self.needs)
+        return any(all(role in roles for role in each.split()) for each in self.needs)
 
 
-_INTERVAL = ["lower upper", "estimate se"]
+_ERRORS = ["estimate truth"]
+_INTERVAL = ["lower", "upper", "estimate se"]
 _TEST = ["p_value", *_INTERVAL]
 MEASURES = {
-    "bias": PerformanceMeasure(lambda d: mean(d.error), ["estimate truth"]),
+    "bias": PerformanceMeasure(lambda data: mean(data.error), _ERRORS),
     "relative_bias": PerformanceMeasure(
-        lambda d: mean(d.error / np.where(d["truth"] == 0, np.nan, d["truth"])), ["estimate truth"]
+        lambda data: mean(data.error / np.where(data["truth"] == 0, np.nan, data["truth"])), _ERRORS
     ),
-    "median_bias": PerformanceMeasure(lambda d: median(d.error), ["estimate truth"]),
+    "median_bias": PerformanceMeasure(lambda data: median(data.error), _ERRORS),
     "empirical_se": PerformanceMeasure(_empirical_se, ["estimate"], is_root=True),
     "relative_precision": PerformanceMeasure(_relative_precision, ["estimate versus"]),
-    "model_se": PerformanceMeasure(lambda d: root(mean(d["se"] ** 2)), ["se"], is_root=True),
+    "model_se": PerformanceMeasure(lambda data: root(mean(data["se"] ** 2)), ["se"], is_root=True),
     "relative_se_error": PerformanceMeasure(_relative_se_error, ["estimate se"]),
-    "mse": PerformanceMeasure(lambda d: mean(d.error**2), ["estimate truth"]),
-    "rmse": PerformanceMeasure(lambda d: root(mean(d.error**2)), ["estimate truth"], is_root=True),
-    "coverage": PerformanceMeasure(lambda d: _covers(d, d["truth"]), [f"{each} truth" for each in _INTERVAL]),
-    "bias_eliminated_coverage": PerformanceMeasure(
-        lambda d: _covers(d, _unbiased_target(d)), ["estimate lower upper", "estimate se"]
+    "mse": PerformanceMeasure(lambda data: mean(data.error**2), _ERRORS),
+    "rmse": PerformanceMeasure(lambda data: root(mean(data.error**2)), _ERRORS, is_root=True),
+    "coverage": PerformanceMeasure(
+        lambda data: share(data.covers(data["truth"])), [f"{each} truth" for each in _INTERVAL]
     ),
-    "interval_width": PerformanceMeasure(lambda d: mean(d.interval[1] - d.interval[0]), _INTERVAL),
-    "rejection_rate": PerformanceMeasure(_rejects, _TEST),
-    "type_i_error": PerformanceMeasure(lambda d: _rejects(d, True), [f"{each} truth" for each in _TEST]),
-    "power": PerformanceMeasure(lambda d: _rejects(d, False), [f"{each} truth" for each in _TEST]),
-    "failure_rate": PerformanceMeasure(lambda d: rate(d["failed"]), [""], is_usual=False),
-    "wild_rate": PerformanceMeasure(lambda d: rate(d["wild"]), ["estimate"], is_usual=False),
-    "mean_estimate": PerformanceMeasure(lambda d: mean(d["estimate"]), ["estimate"], is_usual=False),
-    "median_estimate": PerformanceMeasure(lambda d: median(d["estimate"]), ["estimate"], is_usual=False),
-    "mean_variance": PerformanceMeasure(lambda d: mean(d["se"] ** 2), ["se"], is_usual=False),
-    "median_variance": PerformanceMeasure(lambda d: median(d["se"] ** 2), ["se"], is_usual=False),
+    "bias_eliminated_coverage": PerformanceMeasure(
+        _bias_eliminated_coverage, ["estimate lower", "estimate upper", "estimate se"]
+    ),
+    "interval_width": PerformanceMeasure(_interval_width, ["lower upper", "estimate se"]),
+    "rejection_rate": PerformanceMeasure(lambda data: share(data.rejects), _TEST),
+    "type_i_error": PerformanceMeasure(
+        lambda data: _rejection_rate_where(data, is_null=1), [f"{each} truth" for each in _TEST]
+    ),
+    "power": PerformanceMeasure(
+        lambda data: _rejection_rate_where(data, is_null=0), [f"{each} truth" for each in _TEST]
+    ),
+    "failure_rate": PerformanceMeasure(lambda data: rate(data["failed"]), [""], is_usual=False),
+    "wild_rate": PerformanceMeasure(lambda data: rate(data["wild"]), ["estimate"], is_usual=False),
+    "mean_estimate": PerformanceMeasure(lambda data: mean(data["estimate"]), ["estimate"], is_usual=False),
+    "median_estimate": PerformanceMeasure(lambda data: median(data["estimate"]), ["estimate"], is_usual=False),
+    "mean_variance": PerformanceMeasure(lambda data: mean(data["se"] ** 2), ["se"], is_usual=False),
+    "median_variance": PerformanceMeasure(lambda data: median(data["se"] ** 2), ["se"], is_usual=False),
 }
 TESTS = ("rejection_rate", "type_i_error", "power")
+OF_INTERVALS = ("coverage", "bias_eliminated_coverage", "interval_width")
+# The measures over all of a row's estimands, whose formulas are in `multiplicity.py`.
+MULTIPLE_TESTS = ("familywise_error", "false_discovery_rate", "any_power", "all_power")
+OVER_ESTIMANDS = (*MULTIPLE_TESTS, "joint_coverage")
 # Power under the null and the relative bias about zero do not exist; they have not failed.
-CONDITIONAL = ("power", "type_i_error", "relative_bias")
-
-
-def _unbiased_target(data: Data) -> Array:
-    """The mean estimate; where the truth differs from row to row, the truth plus the bias."""
-    if "truth" in data and data["truth"].shape[1] > 1:
-        return data["truth"] + each_cell(mean(data.error).value)
-    return each_cell(mean(data["estimate"]).value)
-
-
-def usual(roles: Collection[str]) -> list[str]:
-    redundant = "rejection_rate" if "truth" in roles else None
-    return [name for name, each in MEASURES.items() if each.is_usual and each.is_possible(roles) and name != redundant]
+CONDITIONAL = ("power", "type_i_error", "relative_bias", "familywise_error", "any_power", "all_power")

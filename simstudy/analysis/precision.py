@@ -27,12 +27,12 @@ def size_rule(study: Study) -> SizeRule | None:
 def _needed_in_unit(study: Study, precision: Precision, unit: Unit, rows: UnitRows) -> tuple[int, bool]:
     statistics = Statistics(Table.of_unit(study, {**unit.cell, "simulator": unit.simulator}, rows))
     try:
-        statistic = statistics.parse(precision.value)
+        statistic = statistics.names.parse(precision.value)
     except InputError:  # no row has that value; the end of the run says so
         return 0, True
     found = [
         needed(*statistics.with_influence(statistic, [each]), precision.mcse)
-        for each in statistics.blocks_for([statistic])
+        for each in statistics.strata_for([statistic])
     ]
     return max((count for count, _ in found), default=0), all(is_met for _, is_met in found)
 

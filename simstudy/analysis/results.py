@@ -2,7 +2,9 @@
 
 import itertools
 import json
+import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -12,14 +14,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simstudy.analysis import own_summaries, summary
+from simstudy.analysis import method_tables, own_summaries, summary
 from simstudy.analysis.effects import effects_table
-from simstudy.analysis.estimates import Cells, Estimate
-from simstudy.analysis.names import SECONDS, Statistic
+from simstudy.analysis.estimates import Estimate
+from simstudy.analysis.long_table import long_table
+from simstudy.analysis.names import Statistic
 from simstudy.analysis.statistics import Statistics
-from simstudy.analysis.table import Block, Table, select
-from simstudy.errors import InputError, listing
+from simstudy.analysis.strata import Stratum, select
+from simstudy.analysis.table import Table
+from simstudy.errors import InputError, counted, listing
 from simstudy.store.shards import check_format
+from simstudy.store.structure import Structure
 from simstudy.study import yaml_file
 from simstudy.study.grid import Cell, cell_text
 from simstudy.study.keys import read
@@ -27,6 +32,7 @@ from simstudy.study.schema import Study
 from simstudy.support.checks import Array, one_of
 
 LATEST, SECONDS_FILE = "latest", "seconds.csv"
+_STATE = ("frame", "config", "provenance", "path", "_structure", "_seconds")  # all else is worked out from these
 
 
 class Results:
@@ -57,6 +63,8 @@ class Results:
     (0.02, 400)
     """
 
+    _is_loaded = False
+
     def __init__(self, frame: pd.DataFrame, config: dict[str, Any], provenance: dict[str, Any], path: Path) -> None:
         self.frame, self.config, self.provenance, self.path = frame, config, provenance, path
 
@@ -68,37 +76,40 @@ class Results:
         """The keys of `config` as typed attributes, such as `results.study.alpha`."""
         return read(Study, self.config, config=self.config)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state[name] for name in _STATE if name in state})
+
+    @cached_property
+    def _structure(self) -> Structure | None:
+        return Structure.read(self.path)
+
     @cached_property
     def _table(self) -> Table:
-        return Table.of_frame(self.frame, self.study)
+        return Table.of_frame(self.frame, self.study, self._structure)
 
     @cached_property
     def _statistics(self) -> Statistics:
-        return Statistics(self._table, self._given)
+        return Statistics(self._table, summaries=lambda: self._summaries, seconds=lambda: self._seconds)
 
     @cached_property
     def _cells(self) -> list[Cell]:
-        cells = (block.cell for block in self._table.blocks)
+        cells = (stratum.cell for stratum in self._statistics.strata())
         return [next(alike) for _, alike in itertools.groupby(cells, cell_text)]
 
     @cached_property
-    def _summaries(self) -> own_summaries.Summaries:
-        return own_summaries.load(self.path)
+    def _summaries(self) -> Mapping[str, own_summaries.Bootstraps]:
+        return own_summaries.load(self._statistics.view, self.path) if self.study.summaries else {}
 
     @cached_property
     def _seconds(self) -> Mapping[str, Array]:
         """By method, the mean time of a call in each unit."""
-        found = pd.read_csv(path) if (path := self.path / SECONDS_FILE).exists() else pd.DataFrame()
-        return {
-            name: found[column].to_numpy() for name in self.study.measured if (column := f"{name}.seconds") in found
-        }
-
-    def _given(self) -> own_summaries.Summaries:
-        rows, none = self._table.sizes, np.full((len(self._table.sizes), 1), np.nan)
-        parts = (part for part in self._statistics.parts if part.method in self._seconds)
-        return self._summaries | {
-            (SECONDS, part): Cells(self._seconds[part.method or ""], none[:, 0], rows, none) for part in parts
-        }
+        file = self.path / SECONDS_FILE
+        found = pd.read_csv(file) if file.exists() else pd.DataFrame()
+        columns = {name: f"{name}.seconds" for name in self.study.measured}
+        return {name: found[column].to_numpy() for name, column in columns.items() if column in found}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -106,14 +117,36 @@ class Results:
         return summary.summary_table(self._statistics)
 
     @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row per cell, replication, method and estimand, with its truth, roles, scores and `failed`."""
+        self._warn_of_problems()
+        return long_table(self._statistics.view)
+
+    @cached_property
     def performance(self) -> pd.DataFrame:
-        """A row per cell, simulator, method (in `analysis`), estimand and performance measure."""
-        return summary.performance_table(self._statistics)
+        """A row per cell, simulator, method (in `analysis`), estimand, and performance measure or score."""
+        self._warn_of_problems()
+        return method_tables.as_table(self._statistics, method_tables.performance_columns(self._statistics))
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each method's performance less the reference method's, paired on the rows that both have."""
-        return summary.difference_table(self._statistics)
+        """Each method's performance and scores less the baseline method's, paired on the rows that both have."""
+        return method_tables.as_table(self._statistics, method_tables.difference_columns(self._statistics))
+
+    @cached_property
+    def _brief_performance(self) -> pd.DataFrame:
+        """For readers. If there are too many estimands to read, it has the means over them."""
+        if not self._statistics.view.has_many_estimands:
+            return self.performance
+        columns = method_tables.performance_columns(self._statistics, pool_estimands=True)
+        return method_tables.as_table(self._statistics, columns)
+
+    @cached_property
+    def _brief_differences(self) -> pd.DataFrame:
+        if not self._statistics.view.has_many_estimands:
+            return self.differences
+        columns = method_tables.difference_columns(self._statistics, pool_estimands=True)
+        return method_tables.as_table(self._statistics, columns)
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
@@ -123,7 +156,7 @@ class Results:
     @cached_property
     def effects(self) -> pd.DataFrame:
         """The share of each value's variance that each factor and pair of factors explains."""
-        return effects_table(self._table, self.summary)
+        return effects_table(self._table, self.summary, self._table.values)
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -137,29 +170,55 @@ class Results:
         path = files[one_of("table", name, files)]
         return pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
 
-    def _select(self, statistic: Statistic, where: dict[str, Any], factors: Iterable[str]) -> list[Block]:
+    def _warn_of_problems(self) -> None:
+        """A run ends with them as errors. For results that were loaded, this is where they first matter."""
+        if self._is_loaded:
+            for problem in self._statistics.view.doubts.problems:
+                warnings.warn(str(problem), stacklevel=4)
+
+    def _select(self, statistic: Statistic, where: dict[str, Any], factors: Iterable[str]) -> list[Stratum]:
         study, statistics = self.study, self._statistics
-        own = {study.method_factor: list(study.analyses), "estimand": statistics.estimands} if study.analyses else {}
+        own = (
+            {study.method_factor: list(study.analyses), "estimand": statistics.view.estimands} if study.analyses else {}
+        )
         for name, wanted in where.items():
             one_of("factor", name, [*self._table.levels[0], *own])
-            for level in (
-                (wanted if isinstance(wanted, list) else [wanted]) if name in own.keys() - study.factors.keys() else ()
-            ):
-                one_of(name, str(level), own[name])
-        return select(statistics.blocks_for([statistic], list(factors)), where)
+            if name in own and name not in study.factors:
+                for level in wanted if isinstance(wanted, list) else [wanted]:
+                    one_of(name, str(level), own[name])
+        if statistic.is_of_methods:
+            self._warn_of_problems()
+        return select(statistics.strata_for([statistic], list(factors)), where, study)
 
     def estimate(self, statistic: str, /, **where: Any) -> Estimate:
         """A statistic and its MCSE, pooled over the cells that have these levels; NaN if there are none.
 
-        `statistic` is a value (for its mean), `<value>.rejection_rate`, or a performance measure such as `coverage`
-        or `welch.coverage`. `method` and `estimand` count as factors. Cells weigh equally.
+        `statistic` is a value (for its mean), `<value>.rejection_rate`, a performance measure such as `coverage` or
+        `welch.coverage`, or a score. `method` and `estimand` count as factors. Cells weigh equally.
         """
-        parsed = self._statistics.parse(statistic)
-        return self._statistics.pooled(parsed, self._select(parsed, where, where))
+        parsed = self._statistics.names.parse(statistic)
+        strata = self._select(parsed, where, where)
+        found = self._statistics.pooled(parsed, strata)
+        if parsed.is_of_methods and not math.isnan(found.value):
+            self._warn_of_failed_cells(statistic, parsed, strata)
+        return found
+
+    def _warn_of_failed_cells(self, name: str, statistic: Statistic, strata: list[Stratum]) -> None:
+        statistics = self._statistics
+        series = statistics.items_of(statistic, strata)
+        [cells] = statistics.of_every_item([statistic])
+        series = series[np.isnan(cells.value[series]) & statistics.is_defined(statistic)[series]]
+        if series.size:
+            units, (failed, _) = statistics.view.unit[series], method_tables.failures_and_wild(statistics)
+            lost = np.unique(units[failed[series] == self._table.sizes[units]])
+            if lost.size:
+                warnings.warn(
+                    f"{name} leaves out {counted(len(lost), 'cell')} in which every row failed.", stacklevel=3
+                )
 
     def difference(self, value: str, first: dict[str, Any], second: dict[str, Any], /, **where: Any) -> Estimate:
         """A statistic at the `first` levels less that at the `second`, paired by replication."""
-        parsed, compared = self._statistics.parse(value), [*first, *second]
+        parsed, compared = self._statistics.names.parse(value), [*first, *second]
         one, other = (self._select(parsed, {**where, **side}, [*where, *compared]) for side in (first, second))
         return self._statistics.difference(parsed, one, other, compared)
 
@@ -196,6 +255,8 @@ def load(path: str | os.PathLike[str]) -> Results:
         provenance = json.loads((folder / "provenance.json").read_text(encoding="utf-8"))
         check_format(provenance["format"], folder)
         config = yaml_file.parse_own((folder / "config.yaml").read_text(encoding="utf-8"))
-        return Results(pd.read_parquet(folder / "results.parquet"), config, provenance, folder)
+        results = Results(pd.read_parquet(folder / "results.parquet"), config, provenance, folder)
     except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
         raise InputError(f"{folder} is damaged ({error}). Run the study again to rebuild it from the store.") from None
+    results._is_loaded = True
+    return results

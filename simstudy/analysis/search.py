@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.analysis.estimates import Z95, Estimate
-from simstudy.analysis.statistics import added
 from simstudy.support.checks import Array
 
 Points = dict[float, tuple[Estimate, Array]]  # by level, the statistic and its replications' influences
@@ -151,7 +150,9 @@ class Search:
         grid = np.linspace(max(low - margin, self._ends[0]), min(high + margin, self._ends[1]), 2001)
         weights = np.vander((grid - middle) / margin, 3) @ solver
         influences = [np.nan_to_num(self.points[level][1]) for level in levels]
-        padded = np.array([added([each, np.zeros(max(map(len, influences)))]) for each in influences])
+        # Levels may share their references, so a replication's number is one cluster at all of them.
+        longest = max(map(len, influences))
+        padded = np.array([np.pad(each, (0, longest - len(each))) for each in influences])
         fitted = weights @ gaps
         spread = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", weights, padded @ padded.T, weights), 0))
         crossings = np.flatnonzero(fitted[:-1] * fitted[1:] <= 0)

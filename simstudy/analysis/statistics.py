@@ -1,270 +1,381 @@
-"""Any statistic of a sweep: cell by cell, pooled over cells, or as a paired difference."""
+"""Any statistic of a sweep: series by series, pooled, or as a paired difference.
+
+A statistic of a column has one item for each unit. Any other has one for each series of the long view. `items` below
+are positions in the one list or the other.
+"""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from simstudy.analysis import estimates
+from simstudy.analysis import estimates, multiplicity, pooling
 from simstudy.analysis.estimates import Cells, Estimate
-from simstudy.analysis.names import SECONDS, Statistic, parse
-from simstudy.analysis.performance import MEASURES, Data
-from simstudy.analysis.screening import Part, Screening, without
-from simstudy.analysis.table import Block, Table
+from simstudy.analysis.long_view import WHOLE, LongView, blanked, lacking
+from simstudy.analysis.names import SECONDS, Known, Names, Statistic
+from simstudy.analysis.own_summaries import Bootstraps
+from simstudy.analysis.performance import MEASURES, OVER_ESTIMANDS, Data
+from simstudy.analysis.strata import Stratum, strata_of
+from simstudy.analysis.table import Table
 from simstudy.study.grid import level_text
 from simstudy.support.checks import Array
 
 _NOTHING = Estimate(math.nan, math.nan, 0)
+_ENDS_OF_INTERVALS = re.compile(r"(^|\.)(lower|upper|df)($|\.)")
 quietly = np.errstate(all="ignore")  # a cell without values gives NaN
 
 
-class Statistics(Screening):
-    """`given` holds what is no formula of the rows: by measure and part, the times and the study's own summaries."""
+class Statistics:
+    """`summaries` and `seconds` give what is no formula of the rows. They are called when those are first needed."""
 
-    def __init__(self, table: Table, given: Callable[[], Mapping[tuple[str, Part], Cells]] = dict) -> None:
-        super().__init__(table)
-        self._given = cache(given)
-        self._known: dict[tuple[Statistic, Part], Cells] = {}
-        self._blocks: dict[bool, list[Block]] = {}
+    def __init__(
+        self,
+        table: Table,
+        summaries: Callable[[], Mapping[str, Bootstraps]] = dict,
+        seconds: Callable[[], Mapping[str, Array]] = dict,
+    ) -> None:
+        self.table, self.study = table, table.study
+        self._summaries, self._seconds = summaries, seconds
+        self._computed: dict[Statistic, Cells] = {}
+        self.strata = cache(self._strata)
+        self.is_defined = cache(self._is_defined)
 
-    def parse(self, name: Any, raw: bool = False) -> Statistic:
-        return parse(self.study, name, self.table.values, raw)
+    @cached_property
+    def view(self) -> LongView:
+        return LongView(self.table)
 
-    def blocks(self, by_method: bool) -> list[Block]:
-        """The units told apart by estimand, and on request by method."""
-        if by_method not in self._blocks:
-            parts = self.parts if by_method else [Part(None, each) for each in self.estimands]
-            applies = [self.applies[part].tolist() if by_method else None for part in parts]
-            extra = [
-                {**({self.study.method_factor: part.method} if by_method else {}), "estimand": part.estimand}
-                for part in parts
-            ]
-            self._blocks[by_method] = [
-                Block(unit, {**levels, **more, **levels}, *part)
-                for unit, levels in enumerate(self.table.levels)
-                for part, more, holds in zip(parts, extra, applies, strict=True)
-                if holds is None or holds[unit]
-            ]
-        return self._blocks[by_method]
+    @cached_property
+    def names(self) -> Names:
+        view = self.view
+        scores: dict[str, Any] = {name: {} for name in view.methods}
+        for method, kind in dict.fromkeys(zip(view.method.tolist(), view.kind.tolist(), strict=True)):
+            scores[view.methods[method]] |= dict.fromkeys(view.kinds[kind].scores)
+        return Names(self.study, Known(dict.fromkeys(self.table.values), scores))
 
-    def blocks_for(self, statistics: Sequence[Statistic], factors: Sequence[str | None] = ()) -> list[Block]:
-        own = {self.study.method_factor, "estimand"} - self.study.factors.keys() if self.study.analyses else set()
-        if not any(each.is_of_methods for each in statistics) and own.isdisjoint(factors):
-            return self.table.blocks
-        return self.blocks(
-            self.study.method_factor in factors or any(each.is_of_methods and not each.method for each in statistics)
-        )
+    @cached_property
+    def wrongly_infinite(self) -> dict[str, Array]:
+        """By column, the rows with an infinite value, which counts as a failure. The end of an interval may be one."""
+        table = self.table
+        return {
+            column: rows
+            for column, rows in table.infinite_rows.items()
+            if column not in self.view.unbounded_columns
+            and (table.structure.measures[column] in self.study.methods or not _ENDS_OF_INTERVALS.search(column))
+        }
 
-    def _inputs(self, statistic: Statistic, part: Part, units: Array, count: int) -> dict[str, Array]:
+    def column(self, name: str, units: Array, replications: int) -> Array:
+        """A column's values for taking means."""
+        values = self.table.grid(name, units, replications)
+        return np.where(np.isinf(values), np.nan, values) if name in self.wrongly_infinite else values
+
+    # Which items a statistic has
+
+    def is_by_estimand(self, statistic: Statistic) -> bool:
+        """Whether it has a value for each estimand, and not one for a method as a whole or for a unit."""
+        if statistic.score:
+            return statistic.score in self.view.scores_by_estimand
+        return statistic.is_of_methods and statistic.performance_measure not in OVER_ESTIMANDS
+
+    def _is_defined(self, statistic: Statistic) -> Array:
+        """For each item, whether it has what the statistic needs."""
         if statistic.column:
-            return {"value": self.table.grid(statistic.column, units, count)}
-        found = self.data(part, units, count, statistic.measure == "wild_rate")
-        return (
-            {"value": np.broadcast_to(found.get(statistic.role, np.nan), found["failed"].shape)}
-            if statistic.role
-            else found
+            return np.ones(len(self.table.levels), dtype=bool)
+        view, measure = self.view, statistic.performance_measure
+        found = view.is_of_estimand if self.is_by_estimand(statistic) else view.is_whole
+        if statistic.score:
+            return found & view.where(lambda kind: statistic.score in kind.scores)
+        if statistic.role:
+            return found & view.where(lambda kind: statistic.role in kind.roles)
+        if measure in MEASURES:
+            return found & view.where(lambda kind: kind.allows(statistic.measure))
+        if measure in OVER_ESTIMANDS:
+            members = view.where(multiplicity.is_in_family(statistic.measure))
+            return np.isin(np.arange(len(found)), view.index[view.method[members], WHOLE, view.unit[members]])
+        return found
+
+    def _strata(self, by_method: bool = False, by_estimand: bool = False) -> list[Stratum]:
+        return strata_of(self.table, self.view if by_method or by_estimand else None, by_method, by_estimand)
+
+    def strata_for(
+        self, statistics: Sequence[Statistic], factors: Sequence[str | None] = (), pool_estimands: bool = False
+    ) -> list[Stratum]:
+        """The finest strata in which these statistics have a value, and which tell these factors' levels apart."""
+        study = self.study
+        own = {study.method_factor, "estimand"} - study.factors.keys() if study.analyses else set()
+        named = own.intersection(factors)
+        by_method = study.method_factor in named or any(each.is_of_methods and not each.method for each in statistics)
+        by_estimand = "estimand" in named or (not pool_estimands and any(map(self.is_by_estimand, statistics)))
+        return self.strata(by_method, by_estimand)
+
+    def items_in(self, statistic: Statistic, stratum: Stratum) -> list[int]:
+        if statistic.column:
+            return [stratum.unit]
+        view, method = self.view, statistic.method or stratum.method
+        if stratum.method not in (None, method):
+            return []
+        methods = view.methods.index(method) if method else slice(None)
+        estimands: int | slice = slice(WHOLE)
+        if not self.is_by_estimand(statistic):
+            estimands = WHOLE
+        elif stratum.estimand is not None:
+            estimands = self._estimand_numbers[stratum.estimand]
+        return [item for item in view.index[methods, estimands, stratum.unit].ravel().tolist() if item >= 0]
+
+    def items_of(self, statistic: Statistic, strata: Sequence[Stratum]) -> Array:
+        """Each item of these strata once, in ascending order."""
+        return np.array(sorted({item for each in strata for item in self.items_in(statistic, each)}), dtype=np.int64)
+
+    @cached_property
+    def _estimand_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.view.estimands)}
+
+    def _units(self, statistic: Statistic, items: Array) -> Array:
+        return items if statistic.column else self.view.unit[items]
+
+    # Computing
+
+    def _inputs_key(self, statistic: Statistic) -> Any:
+        """Statistics with the same key are computed from the same inputs."""
+        if statistic.performance_measure in OVER_ESTIMANDS:
+            return "family", statistic.measure == "joint_coverage", statistic.alpha
+        return statistic.column, statistic.score
+
+    def _inputs(self, statistics: Sequence[Statistic], items: Array, replications: int) -> dict[str, Array]:
+        """For statistics with the same key. A column or a score is called "value"."""
+        first = statistics[0]
+        if first.column:
+            return {"value": self.column(first.column, items, replications)}
+        if first.score:
+            return {"value": self.view.score(first.score, items, replications)}
+        if first.performance_measure in OVER_ESTIMANDS:
+            return multiplicity.counts(self.view, first.measure, items, replications, first.alpha)
+        measures = {each.performance_measure for each in statistics}
+        rows = self.view.rows(
+            items, replications, with_wild="wild_rate" in measures, with_baseline="relative_precision" in measures
         )
+        return Data(rows, self.study.alpha)
+
+    def _row_values(self, statistic: Statistic, inputs: dict[str, Array]) -> Array:
+        """For a column, a score or a role: the value of each row."""
+        if statistic.role:
+            return np.broadcast_to(inputs.get(statistic.role, np.nan), inputs["failed"].shape)
+        return inputs["value"]
 
     def _compute(self, statistic: Statistic, inputs: dict[str, Array]) -> Cells:
-        alpha = statistic.alpha or self.study.alpha
-        if "value" in inputs:
-            return (
-                estimates.mean(inputs["value"])
-                if statistic.measure == "mean"
-                else estimates.rejection_rate(inputs["value"], alpha)
-            )
-        measure = MEASURES[statistic.measure]
-        if not measure.is_possible(inputs) or (statistic.alpha and "p_value" not in inputs and "se" not in inputs):
-            return estimates.mean(np.full(inputs["failed"].shape, np.nan))
-        is_same = isinstance(inputs, Data) and not statistic.alpha
-        return measure.compute(
-            inputs if isinstance(inputs, Data) and is_same else Data(inputs, alpha, bool(statistic.alpha))
+        if statistic.performance_measure is None:
+            values = self._row_values(statistic, inputs)
+            if statistic.measure == "mean":
+                return estimates.mean(values)
+            return estimates.rejection_rate(values, statistic.alpha or self.study.alpha)
+        if statistic.measure in OVER_ESTIMANDS:
+            return multiplicity.FORMULAS[statistic.measure](inputs)
+        if statistic.alpha or not isinstance(inputs, Data):
+            inputs = Data(inputs, self.study.alpha, statistic.alpha)
+        return MEASURES[statistic.measure].compute(inputs)
+
+    def _compute_paired(self, statistic: Statistic, one: dict[str, Array], other: dict[str, Array]) -> Cells:
+        """`one` less `other`. For a performance measure, the rows that either lacks are blank in both by now."""
+        if statistic.performance_measure is not None:
+            return estimates.less(self._compute(statistic, one), self._compute(statistic, other))
+        means = []  # of each replication's draws
+        for values in (self._row_values(statistic, one), self._row_values(statistic, other)):
+            if statistic.measure == "rejection_rate":
+                values = np.where(np.isnan(values), np.nan, values <= (statistic.alpha or self.study.alpha))
+            means.append(np.nansum(values, axis=2) / (~np.isnan(values)).sum(axis=2))
+        return estimates.mean((means[0] - means[1])[:, :, None])
+
+    def _on_common_rows(self, one: dict[str, Array], other: dict[str, Array]) -> list[dict[str, Array]]:
+        if "failed" in one:
+            is_lacking = lacking(one, self.view) | lacking(other, self.view)
+            return [Data(blanked(each, is_lacking), self.study.alpha) for each in (one, other)]
+        is_lacking = np.isnan(next(iter(one.values())) + next(iter(other.values())))
+        return [{name: np.where(is_lacking, np.nan, counts) for name, counts in each.items()} for each in (one, other)]
+
+    def _evaluate(
+        self, statistics: Sequence[Statistic], items: Array, others: Array | None = None
+    ) -> Iterator[tuple[Statistic, Array, Cells]]:
+        """Compute statistics with their influences, slab by slab. With `others`, compute each item less its other.
+
+        Yields each statistic with the positions of the slab. Items for which it is not defined are passed over.
+        """
+        by_inputs = defaultdict(list)
+        for statistic in dict.fromkeys(statistics):
+            if statistic.performance_measure in (*self.study.summaries, SECONDS):
+                yield statistic, np.arange(len(items)), self._recorded(statistic, items, others)
+            else:
+                by_inputs[self._inputs_key(statistic)].append(statistic)
+        for alike in by_inputs.values():
+            sides = [items] if others is None else [items, others]
+            is_defined = {each: np.all([self.is_defined(each)[side] for side in sides], axis=0) for each in alike}
+            wanted = np.flatnonzero(np.any(list(is_defined.values()), axis=0))
+            for at, count in self._slabs(alike[0], [side[wanted] for side in sides]):
+                at = wanted[at]
+                possible = [each for each in alike if is_defined[each][at[0]]]
+                inputs = [self._inputs(possible, side[at], count) for side in sides]
+                if others is None:
+                    yield from ((each, at, self._compute(each, inputs[0])) for each in possible)
+                    continue
+                common = self._on_common_rows(*inputs) if any(each.performance_measure for each in possible) else inputs
+                for each in possible:
+                    yield each, at, self._compute_paired(each, *(common if each.performance_measure else inputs))
+
+    def _slabs(self, statistic: Statistic, sides: list[Array]) -> Iterator[tuple[Array, int]]:
+        """A pair has the replications that both of its sides have."""
+        replications = np.min([self.table.replications[self._units(statistic, side)] for side in sides], axis=0)
+        if statistic.column:
+            return self.table.slabs(replications)
+        return self.table.slabs(
+            replications, self.view.kind[sides[0]] * len(self.view.kinds) + self.view.kind[sides[-1]]
         )
 
-    def _is_given(self, statistic: Statistic) -> bool:
-        return not (statistic.column or statistic.role) and statistic.measure in (*self.study.summaries, SECONDS)
-
-    def _slabs(self, statistic: Statistic, part: Part, units: Array) -> Iterator[Cells]:
-        if not self._is_given(statistic):
-            for at, count in self.table.slabs(self.table.replications[units]):
-                yield self._compute(statistic, self._inputs(statistic, part, units[at], count))
-        elif given := self._given().get((statistic.measure, part)):
-            yield Cells(*(each[units] for each in given))
+    def _recorded(self, statistic: Statistic, series: Array, others: Array | None) -> Cells:
+        """A study's own summaries and the methods' times, which were worked out when the sweep ran."""
+        if statistic.measure in self.study.summaries:
+            bootstraps = self._summaries().get(statistic.measure) or Bootstraps.without_values(self.view)
+            return bootstraps.of(series) if others is None else bootstraps.differences(series, others)
+        view, unknown = self.view, np.full(len(self.table.levels), np.nan)
+        seconds = np.array([self._seconds().get(name, unknown) for name in view.methods])[view.method, view.unit]
+        value = seconds[series] if others is None else seconds[series] - seconds[others]
+        used = np.where(np.isnan(value), 0, self.table.sizes[view.unit[series]])
+        return Cells(value, np.full(len(series), np.nan), used, np.full((len(series), 1), np.nan))
 
     @quietly
-    def in_every_unit(self, statistics: Sequence[Statistic], part: Part) -> list[Cells]:
-        """Without the influences. The statistics are all of one column, or all performance measures."""
-        table, size = self.table, len(self.table.levels)
-        new = {
-            each: Cells(np.full(size, np.nan), np.full(size, np.nan), np.zeros(size, int), np.empty(0))
-            for each in statistics
-            if (each, part) not in self._known
-        }
-        for each in [each for each in new if self._is_given(each)]:
-            self._known[each, part] = self._given().get((each.measure, part)) or new[each]
-            del new[each]
-        for units, count in table.slabs(table.replications) if new else ():
-            wildest = max(new, key=lambda each: each.measure == "wild_rate")
-            inputs = Data(self._inputs(wildest, part, units, count), self.study.alpha)
-            for each, cells in new.items():
-                cells.value[units], cells.mcse[units], cells.used[units], _ = self._compute(each, inputs)
-        self._known.update({(each, part): cells for each, cells in new.items()})
-        return [self._known[each, part] for each in statistics]
+    def evaluated(self, statistics: Sequence[Statistic], items: Array, others: Array | None = None) -> list[Cells]:
+        """Each statistic for each of these items, or for each less its other. The influences are not kept."""
+        found = {each: estimates.without_values(len(items)) for each in statistics}
+        for statistic, at, cells in self._evaluate(statistics, items, others):
+            found[statistic].value[at], found[statistic].mcse[at], found[statistic].used[at], _ = cells
+        return [found[each] for each in statistics]
 
-    def parts_of(self, statistic: Statistic, block: Block) -> list[Part]:
-        if statistic.column:
-            return [Part(None, None)]
-        method = statistic.method or block.method
-        if block.method not in (None, method):
-            return []
-        return [
-            each
-            for each in self.parts
-            if method in (None, each.method)
-            and block.estimand in (None, each.estimand)
-            and self.applies[each][block.unit]
-        ]
+    def of_every_item(self, statistics: Sequence[Statistic]) -> list[Cells]:
+        """For statistics that are all of columns or all of methods. Each is computed only once."""
+        keys = [replace(each, method=None) for each in statistics]
+        new = [each for each in dict.fromkeys(keys) if each not in self._computed]
+        if new:
+            items = self.table.units if new[0].column else np.arange(len(self.view.unit))
+            self._computed.update(zip(new, self.evaluated(new, items), strict=True))
+        return [self._computed[each] for each in keys]
 
-    def units_by_part(self, statistic: Statistic, blocks: Sequence[Block]) -> dict[Part, Array]:
-        found: defaultdict[Part, dict[int, None]] = defaultdict(dict)
-        for block in blocks:
-            for part in self.parts_of(statistic, block):
-                found[part][block.unit] = None
-        return {part: np.array(list(units)) for part, units in found.items()}
-
-    def raw_values(self, statistic: Statistic, blocks: Sequence[Block]) -> Array:
-        """The finite values of a column or role in these blocks."""
-        found = [np.empty(0)]
-        for part, units in self.units_by_part(statistic, blocks).items():
-            for at, count in self.table.slabs(self.table.replications[units]):
-                found.append(self._inputs(statistic, part, units[at], count)["value"].ravel())
+    def raw_values(self, statistic: Statistic, strata: Sequence[Stratum]) -> Array:
+        """The finite values of a column, a score or a role in these strata."""
+        items, found = self.items_of(statistic, strata), [np.empty(0)]
+        for at, count in self._slabs(statistic, [items]):
+            found.append(self._row_values(statistic, self._inputs([statistic], items[at], count)).ravel())
         values = np.concatenate(found)
         return values[np.isfinite(values)]
 
-    @quietly
-    def pooled(self, statistic: Statistic, blocks: Sequence[Block]) -> Estimate:
-        """Made from the cells' own statistics, all weighing equally."""
-        groups = self.units_by_part(statistic, blocks)
-        if sum(map(len, groups.values())) == 1:
-            [(part, [unit])] = groups.items()
-            [cells] = self.in_every_unit([statistic], part)
-            return Estimate(float(cells.value[unit]), float(cells.mcse[unit]), int(cells.used[unit]))
-        return _pool(
-            [cells for part, units in groups.items() for cells in self._slabs(statistic, part, units)],
-            self._is_root(statistic),
-        )[0]
+    def paired_values(self, statistic: Statistic, items: Array, others: Array) -> Array:
+        """2 × rows: a score or a role in each row of these items, and in the same row of their others."""
+        found = [np.empty((2, 0))]
+        for at, count in self._slabs(statistic, [items, others]):
+            inputs = (self._inputs([statistic], side[at], count) for side in (items, others))
+            found.append(np.array([self._row_values(statistic, each).ravel() for each in inputs]))
+        return np.hstack(found)
 
-    @quietly
-    def with_influence(self, statistic: Statistic, blocks: Sequence[Block]) -> tuple[Estimate, Array]:
-        groups = self.units_by_part(statistic, blocks)
-        return _pool(
-            [cells for part, units in groups.items() for cells in self._slabs(statistic, part, units)],
-            self._is_root(statistic),
-        )
+    # Pooling
+
+    def _to_pool(self, statistic: Statistic, items: Array, others: Array | None = None) -> tuple[pooling.Items, Array]:
+        """Those of the items or differences that have a value, and their positions."""
+        if others is None:
+            [every] = self.of_every_item([statistic])
+            cells = Cells(every.value[items], every.mcse[items], every.used[items], every.influence)
+        else:
+            [cells] = self.evaluated([statistic], items, others)
+        kept = np.flatnonzero(~np.isnan(cells.value))
+        sides = [items[kept]] if others is None else [items[kept], others[kept]]
+        units = [self._units(statistic, side) for side in sides]
+
+        def influences(positions: Array) -> Iterator[tuple[Array, Array]]:
+            for _, at, found in self._evaluate([statistic], *(side[positions] for side in sides)):
+                yield positions[at], found.influence
+
+        groups = self.table.data_groups
+        return pooling.Items(
+            cells=Cells(cells.value[kept], cells.mcse[kept], cells.used[kept], np.empty(0)),
+            data_groups=pooling.linked_groups(groups[units[0]], groups[units[-1]]),
+            replications=self.table.replications[units[0]],
+            influences=influences,
+            is_sharing_known=self.table.structure.is_sharing_known,
+        ), kept
 
     def _is_root(self, statistic: Statistic) -> bool:
-        return (
-            not (statistic.column or statistic.role)
-            and statistic.measure in MEASURES
-            and MEASURES[statistic.measure].is_root
-        )
+        return statistic.performance_measure in MEASURES and MEASURES[statistic.measure].is_root
 
-    def paired(
-        self, statistic: Statistic, parts: tuple[Part, Part], first: Array, second: Array
-    ) -> Iterator[tuple[Array, Cells]]:
-        """Differences within pairs of units, on the replications that both have. Also gives the pairs' positions."""
-        if self._is_given(statistic):
-            sides = [
-                next(self._slabs(statistic, part, units), None)
-                for part, units in zip(parts, (first, second), strict=True)
-            ]
-            yield from [(np.arange(len(first)), _less(sides[0], sides[1]))] if sides[0] and sides[1] else []
-            return
-        replications = np.minimum(self.table.replications[first], self.table.replications[second])
-        for at, count in self.table.slabs(replications):
-            with np.errstate(all="ignore"):
-                one, other = (
-                    self._inputs(statistic, part, units[at], count)
-                    for part, units in zip(parts, (first, second), strict=True)
-                )
-                if "value" in one:
-                    events = [
-                        each["value"]
-                        if statistic.measure == "mean"
-                        else np.where(
-                            np.isnan(each["value"]), np.nan, each["value"] <= (statistic.alpha or self.study.alpha)
-                        )
-                        for each in (one, other)
-                    ]
-                    means = [np.nansum(each, axis=2) / (~np.isnan(each)).sum(axis=2) for each in events]
-                    found = estimates.mean((means[0] - means[1])[:, :, None])
-                else:
-                    lacking = (
-                        one["failed"]
-                        | other["failed"]
-                        | (one["wild"] | other["wild"] if self.study.drop_wild else False)
-                    )
-                    found = _less(*(self._compute(statistic, without(each, lacking)) for each in (one, other)))
-            yield at, found
+    @quietly
+    def pooled_by(
+        self, statistic: Statistic, items: Array, pools: Array, count: int, others: Array | None = None
+    ) -> Cells:
+        """The statistic in each of `count` pools, whose items weigh the same. With `others`, the difference."""
+        found, kept = self._to_pool(statistic, items, others)
+        return pooling.pool(found, pools[kept], count, is_root=self._is_root(statistic) and others is None)
+
+    def pooled(self, statistic: Statistic, strata: Sequence[Stratum]) -> Estimate:
+        """Made from the statistics of the strata's own items."""
+        items = self.items_of(statistic, strata)
+        if len(items) == 1:  # as for most points of a figure
+            [cells], position = self.of_every_item([statistic]), int(items[0])
+        else:
+            cells, position = self.pooled_by(statistic, items, np.zeros_like(items), 1), 0
+        return Estimate(float(cells.value[position]), float(cells.mcse[position]), int(cells.used[position]))
+
+    @quietly
+    def with_influence(self, statistic: Statistic, strata: Sequence[Stratum]) -> tuple[Estimate, Array]:
+        """The pooled statistic, and each replication's share of its error."""
+        found, _ = self._to_pool(statistic, self.items_of(statistic, strata))
+        one_pool = np.zeros_like(found.data_groups)
+        _, weights = pooling.mean_and_weights(found.cells.value, one_pool, 1, self._is_root(statistic))
+        [influence] = pooling.summed_influences(found, weights, np.arange(len(one_pool)), one_pool, 1)
+        return self.pooled(statistic, strata), influence
 
     @quietly
     def difference(
-        self, statistic: Statistic, first: Sequence[Block], second: Sequence[Block], compared: Sequence[str]
+        self, statistic: Statistic, first: Sequence[Stratum], second: Sequence[Stratum], compared: Sequence[str]
     ) -> Estimate:
-        """Blocks that differ in the `compared` levels alone are paired. If none do, the two sides are pooled apart."""
+        """Strata that differ in the `compared` levels alone are paired. If none do, the two sides are pooled apart."""
 
-        def others(block: Block) -> tuple[str, ...]:
-            return tuple(level_text(level) for name, level in block.levels.items() if name not in compared)
+        def other_levels(stratum: Stratum) -> tuple[str, ...]:
+            return tuple(level_text(level) for name, level in stratum.levels.items() if name not in compared)
 
-        partners = {others(block): block for block in second}
-        pairs: defaultdict[tuple[Part, Part], dict[tuple[int, int], None]] = defaultdict(dict)
-        is_one_to_one = len(partners) == len(second) and len(set(map(others, first))) == len(first)
-        for block in first if is_one_to_one else ():
-            if partner := partners.get(others(block)):
-                for parts in zip(self.parts_of(statistic, block), self.parts_of(statistic, partner), strict=False):
-                    pairs[parts][block.unit, partner.unit] = None
-        if pairs:
-            return _pool(
-                [
-                    cells
-                    for parts, units in pairs.items()
-                    for _, cells in self.paired(statistic, parts, *np.array(list(units)).T)
-                ],
-                False,
-            )[0]
-        (one, mine), (other, theirs) = (self.with_influence(statistic, side) for side in (first, second))
-        return (
-            Estimate(one.value - other.value, float(np.linalg.norm(added([mine, -theirs]))), min(one.used, other.used))
-            if one.used and other.used
-            else _NOTHING
-        )
+        partners = {other_levels(stratum): stratum for stratum in second}
+        is_one_to_one = len(partners) == len(second) and len(set(map(other_levels, first))) == len(first)
+        pairs: dict[tuple[int, int], None] = {}
+        for stratum in first if is_one_to_one else ():
+            if partner := partners.get(other_levels(stratum)):
+                sides = self.items_in(statistic, stratum), self.items_in(statistic, partner)
+                pairs |= dict.fromkeys(zip(*sides, strict=False))
+        if not pairs:
+            return self._unpaired_difference(
+                statistic, self.items_of(statistic, first), self.items_of(statistic, second)
+            )
+        items, others = np.array(sorted(pairs), dtype=np.int64).T
+        cells = self.pooled_by(statistic, items, np.zeros_like(items), 1, others)
+        return Estimate(float(cells.value[0]), float(cells.mcse[0]), int(cells.used[0]))
 
+    def _unpaired_difference(self, statistic: Statistic, first: Array, second: Array) -> Estimate:
+        found, kept = self._to_pool(statistic, np.concatenate([first, second]))
+        sides = (kept >= len(first)).astype(np.int64)
+        used = np.bincount(sides, found.cells.used, 2)
+        if not used.all():
+            return _NOTHING
+        values, weights = pooling.mean_and_weights(found.cells.value, sides, 2, self._is_root(statistic))
+        [mcse] = pooling.errors(found, np.where(sides, -weights, weights), np.zeros_like(sides), 1)
+        return Estimate(float(values[0] - values[1]), float(mcse), int(used.min()))
 
-def _less(one: Cells, other: Cells) -> Cells:
-    influence = one.influence - other.influence
-    return Cells(one.value - other.value, estimates.norms(influence), np.minimum(one.used, other.used), influence)
+    def gaps(self, statistic: Statistic) -> dict[str, Array]:
+        """By method, the units in which it lacks a value that another method has.
 
-
-def added(influences: Sequence[Array]) -> Array:
-    """Cells may share their references, so a replication's number is one cluster in all of them."""
-    total = np.zeros(max(map(len, influences), default=0))
-    for each in influences:
-        total[: len(each)] += each
-    return total
-
-
-def _pool(slabs: Sequence[Cells], is_root: bool) -> tuple[Estimate, Array]:
-    kept = [Cells(*(each[has] for each in cells)) for cells in slabs if (has := ~np.isnan(cells.value)).any()]
-    if not (count := sum(len(cells.value) for cells in kept)):
-        return _NOTHING, np.empty(0)
-    if is_root:
-        value = math.sqrt(sum(float(cells.value @ cells.value) for cells in kept) / count)
-        influence = added([cells.value @ cells.influence for cells in kept]) / (count * value or 1)
-    else:
-        value = sum(float(cells.value.sum()) for cells in kept) / count
-        influence = added([cells.influence.sum(axis=0) for cells in kept]) / count
-    mcse = float(kept[0].mcse[0] if count == 1 else np.linalg.norm(influence))
-    return Estimate(value, mcse, sum(int(cells.used.sum()) for cells in kept)), influence
+        Pooling over those is not like for like. A method that has the statistic nowhere has no gaps.
+        """
+        if not statistic.is_of_methods:
+            return {}
+        view, [cells] = self.view, self.of_every_item([statistic])
+        index = view.index[:, :WHOLE] if self.is_by_estimand(statistic) else view.index[:, WHOLE:]
+        has_value = (index >= 0) & ~np.isnan(cells.value)[index]
+        is_gap = has_value.any(axis=0) & has_value.any(axis=2, keepdims=True) & ~has_value
+        found = {name: np.flatnonzero(is_gap[number].any(axis=0)) for number, name in enumerate(view.methods)}
+        return {name: units for name, units in found.items() if units.size}

@@ -18,7 +18,10 @@ from simstudy.study.compose import compose_study
 from simstudy.study.schema import Study
 
 PUBLISHED = Path("results/paper")
-_PRESENTATION = ("description", "labels", "figures", "performance", "report", "complete_cases", "drop_wild")
+_PRESENTATION = (
+    *("description", "labels", "figures"),
+    *("performance", "report", "null_value", "require", "complete_cases", "drop_wild"),
+)
 
 
 def main(options: Namespace) -> None:

@@ -73,15 +73,24 @@ def _add_solve(solve: Any) -> None:
 
 
 def _add_analyse(analyse: Any) -> None:
-    analyse.add_argument("file", metavar="FILE", help="a row for each replication and method")
+    analyse.add_argument("file", metavar="FILE", help="a row for each replication and method, or for each replication")
     analyse.add_argument("overrides", metavar="KEY=VALUE", nargs="*", default=[], help="such as output=DIR alpha=0.1")
-    analyse.add_argument("--estimate", metavar="COLUMN", required=True)
-    for name in ("se", "lower", "upper", "method", "replication"):
+    analyse.add_argument("--estimate", metavar="COLUMN", help="in a wide table, one for each method: wald=b1,boot=b2")
+    for name in ("se", "lower", "upper", "estimand", "replication"):
         analyse.add_argument(f"--{name}", metavar="COLUMN")
     analyse.add_argument("--p-value", "--p_value", metavar="COLUMN")
-    for name in ("truth", "df"):
-        analyse.add_argument(f"--{name}", metavar="COLUMN|NUMBER")
-    analyse.add_argument("--versus", metavar="METHOD", help="the reference; default: the first")
+    for flags in (["--truth"], ["--null-value", "--null_value"], ["--df"]):
+        analyse.add_argument(*flags, metavar="COLUMN|NUMBER")
+    analyse.add_argument(
+        "--scores",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="COLUMN",
+        help="other numbers to compare; in a wide table, as loss:lasso=l1,ridge=l2",
+    )
+    analyse.add_argument("--method", metavar="COLUMN", help="or several, with commas between them")
+    analyse.add_argument("--versus", metavar="METHOD", help="the baseline; default: the first")
     analyse.add_argument("--by", nargs="+", action="extend", default=[], metavar="COLUMN", help="the factors")
     _add_reading(analyse)
 

@@ -9,7 +9,7 @@ from simstudy.analysis.results import Results
 from simstudy.cli.dry_run import dry_run
 from simstudy.console import show, show_table
 from simstudy.errors import listing
-from simstudy.report.presentation import headline
+from simstudy.report.headline import headline
 from simstudy.report.terminal import raise_problems, report_failures
 from simstudy.study import yaml_file
 from simstudy.study.compose import compose_study
@@ -47,19 +47,15 @@ def verdict_counts(results: Results) -> str:
 
 
 def show_results(results: Results) -> None:
-    table, pooled = headline(results)
+    table, pooled, footnote = headline(results)
     study, folder = results.study, near(results.path)
     show()
     show_table(table)
-    pooling = (
-        (
-            f", pooled over {listing(pooled)}; {'performance' if len(results.performance) else 'summary'}.csv "
-            f"has every cell"
-        )
-        if pooled
-        else ""
-    )
+    file = "performance.csv" if len(results.performance) else "summary.csv"
+    pooling = f", pooled over {listing(pooled)}; {file} has every cell" if pooled else ""
     show(f"Means and rates (Monte Carlo standard errors){pooling}.")
+    if footnote:
+        show(footnote)
     if study.precision:
         counts, cap = results.summary["replications"], study.precision.max_replications
         show(f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap.")

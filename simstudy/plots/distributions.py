@@ -21,9 +21,9 @@ def box(facets: Facets) -> Figure:
     """Tukey's boxes: quartiles, whiskers within 1.5 IQR, and the points beyond them."""
     x, count = facets.spec.x, len(facets.series)
     levels = list(facets.levels(x))
-    for axes, blocks in facets.panels(width=float(np.clip(0.2 * len(levels) * count + 1, 3, 9))):
+    for axes, strata in facets.panels(width=float(np.clip(0.2 * len(levels) * count + 1, 3, 9))):
         for series in facets.series:
-            groups = split(facets.of(series, blocks), x)
+            groups = split(facets.of(series, strata), x)
             samples = {i: facets.present(series.value, groups.get(level, [])) for i, level in enumerate(levels)}
             if samples := {i: each for i, each in samples.items() if each.size}:
                 centres = np.array(list(samples)) + (series.number - (count - 1) / 2) * 0.8 / count
@@ -60,9 +60,9 @@ def thinned(ordered: Array, most: int = _MOST_POINTS) -> tuple[Array, Array]:
 
 
 def ecdf(facets: Facets) -> Figure:
-    for axes, blocks in facets.panels(3.0):
+    for axes, strata in facets.panels(3.0):
         for series in facets.series:
-            if (values := facets.present(series.value, facets.of(series, blocks))).size:
+            if (values := facets.present(series.value, facets.of(series, strata))).size:
                 ranks, points = thinned(np.sort(values))
                 heights = np.append(0, ranks / len(values))
                 [facets.legend[series.number]] = axes.step(
@@ -82,9 +82,9 @@ def ecdf(facets: Facets) -> Figure:
 
 def qq(facets: Facets) -> Figure:
     against = facets.spec.against or ("uniform" if all(map(is_p_value, facets.values)) else "normal")
-    for axes, blocks in facets.panels(3.0):
+    for axes, strata in facets.panels(3.0):
         for series in facets.series:
-            if (values := facets.present(series.value, facets.of(series, blocks))).size:
+            if (values := facets.present(series.value, facets.of(series, strata))).size:
                 ranks, points = thinned(np.sort(values), 300)
                 shares = (ranks - 0.5) / len(values)
                 expected = shares if against == "uniform" else [NormalDist().inv_cdf(each) for each in shares]

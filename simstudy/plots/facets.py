@@ -1,4 +1,4 @@
-"""How a declared figure's blocks are split into panels and series."""
+"""How a declared figure's strata are split into panels and series."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.analysis import rounding
 from simstudy.analysis.declared import check_figure
 from simstudy.analysis.estimates import Estimate
+from simstudy.analysis.long_view import MANY_ESTIMANDS
 from simstudy.analysis.names import Statistic
-from simstudy.analysis.performance import MEASURES
 from simstudy.analysis.results import Results
-from simstudy.analysis.screening import Part
-from simstudy.analysis.table import Block, select
-from simstudy.errors import InputError
+from simstudy.analysis.strata import Stratum, select
+from simstudy.errors import InputError, counted, listing
 from simstudy.plots import style
 from simstudy.study import schema
 from simstudy.study.grid import level_text
@@ -53,46 +54,53 @@ def measure_label(statistic: Statistic) -> str:
     return " ".join(words) + unit + (f" at {statistic.alpha:g}" if statistic.alpha else "")
 
 
-def split(blocks: Sequence[Block], factor: str | None) -> dict[str, list[Block]]:
-    groups: dict[str, list[Block]] = {}
-    texts: dict[int, str] = {}  # blocks share their levels' objects
-    for block in blocks:
-        if id(level := block.levels[factor] if factor else "") not in texts:
+def split(strata: Sequence[Stratum], factor: str | None) -> dict[str, list[Stratum]]:
+    groups: dict[str, list[Stratum]] = {}
+    texts: dict[int, str] = {}  # strata share their levels' objects
+    for stratum in strata:
+        if id(level := stratum.levels[factor] if factor else "") not in texts:
             texts[id(level)] = level_text(level)
-        groups.setdefault(texts[id(level)], []).append(block)
+        groups.setdefault(texts[id(level)], []).append(stratum)
     return groups
 
 
 class Facets:
     def __init__(self, results: Results, spec: schema.Figure) -> None:
         self.results, self.study, self.spec, self.statistics = results, results.study, spec, results._statistics
-        shown = check_figure(self.study, spec, results._table.values)
-        self.values = (
-            spec.y
-            if spec.kind != "zip" and spec.y
-            else ["coverage" if spec.kind == "zip" else "estimate"][: len(shown)]
-        )
+        shown = check_figure(self.study, spec, self.statistics.names)
+        usual = ["coverage" if spec.kind == "zip" else "estimate"][: len(shown)]
+        self.values = spec.y if spec.kind != "zip" and spec.y else usual
         self.shown = dict(zip(self.values, shown, strict=True))
         factors = [spec.x, spec.by, spec.hue, spec.col, spec.row, *spec.where]
-        self.blocks = select(self.statistics.blocks_for(shown, factors), spec.where)
+        # Past some number, a panel or a figure for each estimand could not be read.
+        self._pools_estimands = (
+            "estimand" not in factors
+            and any(map(self.statistics.is_by_estimand, shown))
+            and len(self.statistics.view.estimands)
+            > (_MOST_PANELS if self.study.figures is not None else MANY_ESTIMANDS)
+        )
+        self.strata = select(self.statistics.strata_for(shown, factors, self._pools_estimands), spec.where, self.study)
         if spec.kind == "zip":
-            self.blocks = [
-                each for each in self.blocks if (not spec.y or each.method in spec.y) and self.has("coverage", each)
-            ]
+            self.strata = [each for each in self.strata if not spec.y or each.method in spec.y]
         if spec.kind == "scatter":
-            self.blocks = [each for each in self.blocks if each.method != self.reference_of(each)]
+            self.strata = [each for each in self.strata if each.method != self.baseline_of(each)]
+        if spec.kind == "zip" or any(each.score for each in shown):
+            self.strata = [each for each in self.strata if any(self.items(value, [each]).size for value in self.values)]
         self._unnamed = {"simulator", self.study.method_factor, "estimand"} - self.study.factors.keys()
+        self._has_pooled_cells = False
         self.figure = Figure()
         self.legend: dict[int, Any] = {}
 
-    def has(self, measure: str, block: Block) -> bool:
-        return MEASURES[measure].is_possible(self.statistics.roles(Part(block.method, block.estimand)))
+    def items(self, value: str, strata: Sequence[Stratum]) -> Array:
+        """The items of these strata for which a value is defined."""
+        items = self.statistics.items_of(self.shown[value], strata)
+        return items[self.statistics.is_defined(self.shown[value])[items]]
 
-    def reference_of(self, block: Block) -> str:
-        return self.study.analyses[block.method or ""].versus or next(iter(self.study.analyses))
+    def baseline_of(self, stratum: Stratum) -> str:
+        return self.study.analyses[stratum.method or ""].versus or next(iter(self.study.analyses))
 
     def placed(self) -> Iterator[tuple[str, "Facets"]]:
-        """Methods and estimands are never pooled unasked. They take a free colour or panel, or else a figure each."""
+        """Methods and estimands that are told apart take a free colour or panel, or else a figure each."""
         spec = self.spec
         own = [name for name in (self.study.method_factor, "estimand") if name not in self.study.factors]
         used = {spec.x, spec.by, spec.hue, spec.col, spec.row}
@@ -126,45 +134,45 @@ class Facets:
             for number, ((value, hue), colour) in enumerate(zip(pairs, style.colours(len(pairs)), strict=True))
         ]
 
-    def estimate(self, value: str, blocks: Sequence[Block]) -> Estimate:
-        return self.statistics.pooled(self.shown[value], blocks)
+    def estimate(self, value: str, strata: Sequence[Stratum]) -> Estimate:
+        self._has_pooled_cells |= any(each.unit != strata[0].unit for each in strata)
+        return self.statistics.pooled(self.shown[value], strata)
 
-    def present(self, value: str, blocks: Sequence[Block]) -> Array:
-        return self.statistics.raw_values(self.shown[value], blocks)
+    def present(self, value: str, strata: Sequence[Stratum]) -> Array:
+        return self.statistics.raw_values(self.shown[value], strata)
 
     def nominal(self) -> list[float]:
         """What the statistic should be, if all that are shown agree on that."""
         found: set[float | None] = set()
-        for each in self.shown.values():
-            if each.measure in ("coverage", "bias_eliminated_coverage"):
-                groups = self.statistics.units_by_part(each, self.blocks).items()
-                roles = self.statistics.assignment.roles
-                found |= {
-                    level
-                    for part, units in groups
-                    for level in roles[part.method or ""][part.estimand or ""]["level"].numbers[units].tolist()
-                }
-            else:
-                found.add(
-                    (each.alpha or self.study.alpha)
-                    if each.measure == "type_i_error"
-                    else 0
-                    if each.measure in _CENTRED
-                    else None
-                )
+        for value, statistic in self.shown.items():
+            found |= self._nominal_values(value, statistic)
         return [each for each in found if each is not None and len(found) == 1]
+
+    def _nominal_values(self, value: str, statistic: Statistic) -> set[float | None]:
+        measure, alpha = statistic.performance_measure, statistic.alpha or self.study.alpha
+        if measure in ("familywise_error", "false_discovery_rate"):
+            return {alpha}
+        if measure not in ("coverage", "bias_eliminated_coverage", "type_i_error"):
+            return {0 if measure in _CENTRED else None}
+        view, series = self.statistics.view, self.items(value, self.strata)
+        levels = view.setting("level", series) if series.size else np.empty(0)
+        if measure == "type_i_error":  # a method without a p-value tests by its interval
+            tests_at_alpha = view.where(lambda kind: "p_value" in kind.roles or bool(statistic.alpha))[series]
+            levels = np.where(tests_at_alpha, alpha, 1 - levels)
+        return set(np.round(levels[~np.isnan(levels)], 12).tolist())
 
     def levels(self, factor: str | None) -> dict[str, Any]:
         """The levels that occur, by their text, in the study's order."""
         if factor is None:
             return {"": None}
-        found = {level_text(block.levels[factor]): block.levels[factor] for block in self._first_of_each(factor)}
+        found = {level_text(stratum.levels[factor]): stratum.levels[factor] for stratum in self._first_of_each(factor)}
         known = {"simulator": list(self.study.simulators), self.study.method_factor: list(self.study.analyses)}
         order = (known | self.study.factors).get(factor, [])
-        return {text: found[text] for text in [*map(level_text, order), *found] if text in found}
+        texts = [text for text in [*map(level_text, order), *found] if text in found]
+        return {text: rounding.as_meant(found[text], order) for text in texts}
 
-    def _first_of_each(self, factor: str) -> list[Block]:
-        return list({id(each.levels[factor]): each for each in self.blocks if factor in each.levels}.values())
+    def _first_of_each(self, factor: str) -> list[Stratum]:
+        return list({id(each.levels[factor]): each for each in self.strata if factor in each.levels}.values())
 
     def label(self, name: Any) -> str:
         return style.plain(self.study.labels.get(level_text(name), name))
@@ -185,16 +193,16 @@ class Facets:
         if is_statistic:
             first, *others = self.shown.values()
             tails = dict.fromkeys(measure_label(each) for each in self.shown.values())
-            head = first.column or ".".join(filter(None, [first.method, first.role]))
+            head = first.column or ".".join(filter(None, [first.method, first.role, first.score]))
             return ", ".join(tails) + ("" if others or not head else f" of {self.label(head)}")
         return ", ".join(dict.fromkeys(self.label(value.rpartition(".")[2]) for value in self.values))
 
-    def of(self, series: Series, blocks: Sequence[Block]) -> list[Block]:
-        return split(blocks, self.spec.hue).get(series.hue, [])
+    def of(self, series: Series, strata: Sequence[Stratum]) -> list[Stratum]:
+        return split(strata, self.spec.hue).get(series.hue, [])
 
     def panels(
         self, width: float = 3.4, height: float = 2.8, share_x: Any = True
-    ) -> Iterator[tuple[Axes, list[Block]]]:
+    ) -> Iterator[tuple[Axes, list[Stratum]]]:
         """A lone `col` with many levels wraps into rows."""
         row, col = self.spec.row, self.spec.col
         rows, columns = self.levels(row), self.levels(col)
@@ -208,7 +216,7 @@ class Facets:
         for spare in range(count, grid.size):
             grid.flat[spare].remove()
             grid.flat[spare - across].tick_params(labelbottom=True)
-        by_row = split(self.blocks, row)
+        by_row = split(self.strata, row)
         for axes, (r, c) in zip(grid.flat, [(r, c) for r in rows for c in columns], strict=False):
             names = [(name, level) for name, level in ((row, rows[r]), (col, columns[c])) if name]
             titles = [
@@ -253,7 +261,26 @@ class Facets:
             figure.set_figwidth(figure.get_figwidth() + (0.6 + 0.07 * longest) * math.ceil(len(shown) / 14))
         if self.spec.title:
             figure.suptitle(style.plain(self.spec.title, 140), wrap=True)
+        if notes := self._footnotes():
+            figure.supxlabel("\n".join(notes), size=7.5, color="0.3", wrap=True)
+            figure.set_figheight(figure.get_figheight() + 0.2 * len(notes))
         return figure
+
+    def _footnotes(self) -> list[str]:
+        """What a reader must know of the pooling."""
+        notes = [f"Pooled over {len(self.statistics.view.estimands):,} estimands."] if self._pools_estimands else []
+        if not self._has_pooled_cells or len(self.levels(self.study.method_factor)) < 2:
+            return notes
+        units = [each.unit for each in self.strata]
+        lacking: dict[str, int] = {}
+        for statistic in self.shown.values():
+            for method, gaps in self.statistics.gaps(statistic).items():
+                if count := int(np.isin(gaps, units).sum()):
+                    lacking[method] = max(lacking.get(method, 0), count)
+        if lacking:
+            which = listing(f"{self.label(method)} lacks {counted(count, 'cell')}" for method, count in lacking.items())
+            notes.append(f"Pooled values are not like for like: {which}.")
+        return notes
 
     def reference_lines(self, axes: Axes, default: Sequence[float] = ()) -> None:
         for height in default if self.spec.reference is None else self.spec.reference:

@@ -37,7 +37,7 @@ def draw(results: Results, entry: schema.Figure | Plugin) -> Iterator[tuple[str,
     if isinstance(entry, schema.Figure):
         name = entry.name or "_".join([entry.kind, *entry.y[:1], *(["by", entry.x] if entry.x else [])])
         placed = Facets(results, entry).placed()
-        drawn = {name + suffix: _KINDS[entry.kind](facets) for suffix, facets in placed if facets.blocks}
+        drawn = {name + suffix: _KINDS[entry.kind](facets) for suffix, facets in placed if facets.strata}
     else:
         name, drawn = call_on_results(entry, results)
     for label, figure in drawn.items() if isinstance(drawn, Mapping) else [(name, drawn)]:

@@ -1,6 +1,7 @@
 """Declared figures that compare methods: lollipop, method-against-method and zip plots."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,8 +9,7 @@ from matplotlib.lines import Line2D
 
 from simstudy.analysis.estimates import Z95
 from simstudy.analysis.performance import Data
-from simstudy.analysis.screening import Part
-from simstudy.analysis.table import Block
+from simstudy.analysis.strata import Stratum
 from simstudy.plots import style
 from simstudy.plots.distributions import thinned
 from simstudy.plots.facets import Facets, split
@@ -23,9 +23,9 @@ def lollipop(facets: Facets) -> Figure | None:
     x, count = facets.spec.x, len(facets.series)
     groups, lines = list(facets.levels(x)), facets.nominal() if facets.spec.reference is None else facets.spec.reference
     is_drawn = False
-    for axes, blocks in facets.panels(2.9, float(np.clip(0.19 * len(groups) * (count + 0.5) + 0.4, 1.1, 9))):
+    for axes, strata in facets.panels(2.9, float(np.clip(0.19 * len(groups) * (count + 0.5) + 0.4, 1.1, 9))):
         for series in facets.series:
-            by_group = split(facets.of(series, blocks), x)
+            by_group = split(facets.of(series, strata), x)
             value, mcse, _ = np.array([facets.estimate(series.value, by_group.get(each, [])) for each in groups]).T
             places = np.arange(len(groups)) + (series.number - (count - 1) / 2) * 0.75 / count
             if (shown := np.isfinite(value)).any():
@@ -55,27 +55,15 @@ def lollipop(facets: Facets) -> Figure | None:
     )
 
 
-def _data(facets: Facets, blocks: Sequence[Block]) -> Iterator[tuple[Part, Array, int]]:
-    table = facets.statistics.table
-    for part, units in facets.statistics.units_by_part(facets.shown[facets.values[0]], blocks).items():
-        yield from ((part, units[at], count) for at, count in table.slabs(table.replications[units]))
-
-
 def scatter(facets: Facets) -> Figure:
-    """Each method's result against the reference method's on the same data."""
-    role, statistics = facets.values[0], facets.statistics
-    for axes, blocks in facets.panels(2.8, 2.8):
+    """Each method's result against the baseline method's on the same data."""
+    value, statistics = facets.values[0], facets.statistics
+    shown, view = facets.shown[value], statistics.view
+    for axes, strata in facets.panels(2.8, 2.8):
         for series in facets.series:
-            pairs = [np.empty((2, 0))]
-            for part, units, count in _data(facets, facets.of(series, blocks)):
-                if (versus := part._replace(method=facets.reference_of(Block(0, {}, *part)))) in statistics.parts:
-                    sides = [statistics.data(each, units, count) for each in (versus, part)]
-                    pairs.append(
-                        np.array(
-                            [np.broadcast_to(each.get(role, np.nan), each["failed"].shape).ravel() for each in sides]
-                        )
-                    )
-            points = np.hstack(pairs)
+            items = facets.items(value, facets.of(series, strata))
+            baselines = view.baseline_of(items, not statistics.is_by_estimand(shown), default=view.methods[0])
+            points = statistics.paired_values(shown, baselines[baselines >= 0], items[baselines >= 0])
             points = points[:, :: -(-points.shape[1] // _MOST_POINTS) or 1]
             if np.isfinite(points).all(axis=0).any():
                 axes.scatter(
@@ -92,27 +80,44 @@ def scatter(facets: Facets) -> Figure:
                 middle = float(np.nanmedian(points[0]))
         if axes.collections:
             axes.axline((middle, middle), slope=1, **style.REFERENCE_LINE)
-    references, methods = (
-        {facets.label(get(each)) for each in facets.blocks} for get in (facets.reference_of, lambda each: each.method)
-    )
+    names = sorted({facets.label(facets.baseline_of(each)) for each in facets.strata})
+    methods = {facets.label(each.method) for each in facets.strata}
     own = f" of {methods.pop()}" if len(methods) == 1 else ""
-    return facets.finish(f"{facets.label(role)} of {', '.join(sorted(references))}", facets.value_label() + own)
+    return facets.finish(f"{facets.label(value)} of {', '.join(names)}", facets.value_label() + own)
+
+
+def _intervals(facets: Facets, strata: Sequence[Stratum]) -> tuple[Array, Array, set[float]]:
+    """The ends of each interval less the truth, and the intervals' levels. One end may be infinite."""
+    view, series = facets.statistics.view, facets.items("coverage", strata)
+    ends, levels = [np.empty((2, 0))], set()
+    for at, count in view.slabs(series):
+        data = Data(view.rows(series[at], count, with_baseline=False), facets.study.alpha)
+        shape = data["failed"].shape
+        ends.append(np.array([np.broadcast_to(end - data["truth"], shape).ravel() for end in data.interval]))
+        levels |= set(np.unique(data["level"][~np.isnan(data["level"])]).tolist())
+    lower, upper = np.hstack(ends)
+    is_kept = ~np.isnan(lower) & ~np.isnan(upper)
+    return lower[is_kept], upper[is_kept], levels
+
+
+def _distances(lower: Array, upper: Array) -> Array:
+    """From the truth, in half widths, so that an interval misses beyond 1. An open one goes by its finite end."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_closed = np.abs(lower + upper) / (upper - lower)
+    of_open = np.exp(np.arctan(np.maximum(lower, -upper)))
+    return np.where(np.isinf(lower) | np.isinf(upper), of_open, of_closed)
 
 
 def zip_plot(facets: Facets) -> Figure:
     """Intervals ranked by how far they lie from the truth (Morris, White & Crowther 2019)."""
-    for axes, blocks in facets.panels(2.8, 3.0):
-        ends, levels = [np.empty((2, 0))], set()
-        for part, units, count in _data(facets, blocks):
-            data = Data(facets.statistics.data(part, units, count), facets.study.alpha)
-            ends.append(np.array([np.ravel(end - data["truth"]) for end in data.interval]))
-            levels |= set(data["level"].ravel().tolist())
-        lower, upper = np.hstack(ends)
-        lower, upper = lower[kept := np.isfinite(lower) & np.isfinite(upper)], upper[kept]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ranks, shown = thinned(np.argsort(np.abs(lower + upper) / (upper - lower)))
+    for axes, strata in facets.panels(2.8, 3.0):
+        lower, upper, levels = _intervals(facets, strata)
+        ranks, shown = thinned(np.argsort(_distances(lower, upper)))
         colours = np.where((lower[shown] <= 0) & (upper[shown] >= 0), style.BLUE, style.ORANGE).tolist()
-        axes.hlines(100 * ranks / max(len(lower), 1), lower[shown], upper[shown], colours, linewidth=0.6)
+        ends = np.array([lower[shown], upper[shown]])
+        reach = 1.05 * np.abs(ends[np.isfinite(ends)]).max(initial=0) or 1  # where an open interval is cut off
+        left, right = np.clip(ends, -reach, reach)
+        axes.hlines(100 * ranks / max(len(lower), 1), left, right, colours, linewidth=0.6)
         axes.axvline(0, color="black", linewidth=0.8)
         for level in levels:
             axes.axhline(100 * level, **{**style.REFERENCE_LINE, "zorder": 3})
@@ -124,5 +129,6 @@ def zip_plot(facets: Facets) -> Figure:
         Line2D([], [], color=style.ORANGE),
         Line2D([], [], **style.REFERENCE_LINE),
     ]
-    figure.legend(handles, ["covers", "misses", "nominal level"], loc="outside lower center", ncols=3)
+    place: Any = "outside right center" if figure.get_supxlabel() else "outside lower center"  # clear of a footnote
+    figure.legend(handles, ["covers", "misses", "nominal level"], loc=place, ncols=1 if "right" in place else 3)
     return figure

@@ -7,7 +7,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
 from simstudy.analysis.effects import WITHIN
-from simstudy.analysis.table import Block
+from simstudy.analysis.strata import Stratum
 from simstudy.errors import listing
 from simstudy.plots import style
 from simstudy.plots.facets import Facets, split
@@ -23,9 +23,9 @@ def line(facets: Facets) -> Figure:
         levels = dict(sorted(levels.items(), key=lambda item: item[1]))
     places = np.array(list(levels.values()) if numeric else range(len(levels)), dtype=float)
     has_bars = False
-    for axes, blocks in facets.panels():
+    for axes, strata in facets.panels():
         for series in facets.series:
-            groups = split(facets.of(series, blocks), x)
+            groups = split(facets.of(series, strata), x)
             value, mcse, _ = np.array([facets.estimate(series.value, groups.get(text, [])) for text in levels]).T
             if (shown := np.isfinite(value)).any():
                 has_bars |= bool(np.any(mcse > 0))
@@ -54,10 +54,10 @@ def heatmap(facets: Facets) -> Figure:
     x, by, centre = facets.spec.x, facets.spec.by, facets.spec.reference
     columns, rows = facets.levels(x), facets.levels(by)
     grids, scarce, each = {}, {}, facets.study.replications * facets.study.draws
-    for axes, blocks in facets.panels(
+    for axes, strata in facets.panels(
         float(np.clip(0.55 * len(columns) + 1, 3, 8)), float(np.clip(0.3 * len(rows) + 1, 2.2, 7))
     ):
-        groups = {text: split(group, x) for text, group in split(blocks, by).items()}
+        groups = {text: split(group, x) for text, group in split(strata, by).items()}
         cells = [[groups.get(row, {}).get(column, []) for column in columns] for row in rows]
         found = np.array([[facets.estimate(facets.values[0], cell) for cell in row] for row in cells], dtype=float)
         grids[axes] = np.ma.masked_invalid(found[..., 0])
@@ -90,15 +90,15 @@ def heatmap(facets: Facets) -> Figure:
 def nested_loop(facets: Facets) -> Figure:
     """Every cell along one axis, with the factors' levels as steps below (Rücker & Schwarzer 2014)."""
     hue = facets.spec.hue
-    factors = [name for name in facets.blocks[0].levels if name != hue and len(facets.levels(name)) > 1]
-    cells: dict[tuple[str, ...], list[Block]] = {}
-    for block in facets.blocks:
-        cells.setdefault(tuple(level_text(block.levels[name]) for name in factors), []).append(block)
+    factors = [name for name in facets.strata[0].levels if name != hue and len(facets.levels(name)) > 1]
+    cells: dict[tuple[str, ...], list[Stratum]] = {}
+    for stratum in facets.strata:
+        cells.setdefault(tuple(level_text(stratum.levels[name]) for name in factors), []).append(stratum)
     facets.figure = Figure(figsize=(8, 3.6 + 0.45 * len(factors)), layout="constrained")
     top, bottom = facets.figure.subplots(2, sharex=True, height_ratios=[3, 0.45 * max(len(factors), 1)])
     edges = np.arange(len(cells) + 1)
     for series in facets.series:
-        values = [facets.estimate(series.value, facets.of(series, blocks)).value for blocks in cells.values()]
+        values = [facets.estimate(series.value, facets.of(series, strata)).value for strata in cells.values()]
         facets.legend[series.number] = top.stairs(
             values, edges, baseline=None, color=series.colour, linestyle=series.dashes, linewidth=1.4
         )

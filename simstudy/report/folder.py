@@ -121,6 +121,7 @@ class FolderWriter:
         if self.ledger.kept(key := self.ledger.key("rows")) is None:
             write_table(results.frame, folder / "results.parquet")
             self.ledger.note(key, ["results.parquet"])
+        results._table.structure.write(folder)
         key = self.ledger.key("summary", self._settings)
         if self.ledger.kept(key) is None and self._write(results.summary, "summary.csv"):
             self.ledger.note(key, ["summary.csv"])
@@ -155,7 +156,7 @@ class FolderWriter:
         results = self.results
         results._summaries = {}
         with self._attempt("A summary"):
-            results._summaries = own_summaries.compute(results._statistics)
+            results._summaries = own_summaries.compute(results._statistics.view)
         own_summaries.save(results._summaries, results.path)
         standard = {
             "performance.csv": results.performance,
@@ -173,7 +174,7 @@ class FolderWriter:
                 "summary": presentation.summary_for_readers(results),
                 "performance": presentation.performance_for_readers(results),
                 "differences": presentation.differences_for_readers(results),
-                "effects": results.effects,
+                "effects": presentation.effects_for_readers(results),
             }
         )
         return names, [*files, *standard, own_summaries.FILE]

@@ -12,6 +12,7 @@ from simstudy.analysis.results import Results
 from simstudy.data.writer import shown
 from simstudy.errors import listing
 from simstudy.report import presentation
+from simstudy.report.headline import headline
 from simstudy.study import yaml_file
 from simstudy.study.grid import level_text
 from simstudy.support.files import write_text
@@ -42,7 +43,7 @@ def write_report(results: Results) -> None:
         "Seconds for one call": presentation.seconds_table(results),
         "Summary": presentation.summary_for_readers(results),
         "Paired differences between simulators": results.comparisons,
-        "Shares of variance": results.effects,
+        "Shares of variance": presentation.effects_for_readers(results),
         **{
             path.stem: pd.read_csv(path)
             for path in own
@@ -53,7 +54,7 @@ def write_report(results: Results) -> None:
     page = _template().render(
         config=study,
         cautions=presentation.cautions(results),
-        headline=presentation.headline(results) if len(results.performance) else None,
+        headline=headline(results) if len(results.performance) else None,
         rows=len(results.frame),
         factors={name: listing(map(level_text, levels), 40) for name, levels in study.factors.items()},
         tables={name: table for name, table in tables.items() if len(table)},

@@ -107,12 +107,13 @@ def _counts(inventory: Inventory, replications: Sequence[int]) -> Array:
     return np.sum([np.bincount(each, minlength=len(inventory.runs) + 1) for each in slices], axis=0)[1:]
 
 
-def describe_analysis(table: str, digest: str) -> dict[str, Any]:
-    """For estimates that were made elsewhere."""
+def describe_analysis(table: str, digest: str, notes: list[str]) -> dict[str, Any]:
+    """For estimates that were made elsewhere. `notes` say what a reader must know about their table."""
     return {
         "format": FORMAT,
         "table": table,
         "digest": digest,
+        "notes": notes,
         "finished": _now(),
         "versions": {"simstudy": __version__},
     }

@@ -10,12 +10,13 @@ from PIL import Image
 from simstudy.analysis.results import Results
 from simstudy.data.writer import write_table
 from simstudy.plan.design import without_folders
+from simstudy.store import structure
 from simstudy.store.rows import TIMINGS
 from simstudy.study import yaml_file
 from simstudy.support.checks import Array
 from simstudy.support.files import atomic, write_json, write_text
 
-_COPIED = ("claims.csv", "figures/*.png", "tables/*.csv", "tables/*.md", "tables/*.parquet")
+_COPIED = (structure.FILE, "claims.csv", "figures/*.png", "tables/*.csv", "tables/*.md", "tables/*.parquet")
 _DERIVED = ("summary", "performance", "differences", "effects")  # results.parquet gives these again
 _MANY_ROWS, _DIGITS = 100_000, 4
 

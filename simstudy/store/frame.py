@@ -10,6 +10,7 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.plan.planner import Plan
 from simstudy.store.rows import TIMINGS, MeasureRows, UnitRows
+from simstudy.store.structure import Structure
 from simstudy.study.grid import level_text
 from simstudy.support.checks import Array, is_number
 
@@ -25,7 +26,9 @@ def _fits_a_numeric_column(level: Any) -> bool:
     return is_number(level) and not (isinstance(level, int) and abs(level) >= 2**63)
 
 
-def build_frame(plan: Plan, rows: dict[str, MeasureRows], replications: Sequence[int]) -> pd.DataFrame:
+def build_frame(
+    plan: Plan, rows: dict[str, MeasureRows], replications: Sequence[int]
+) -> tuple[pd.DataFrame, Structure]:
     """`replications` is the number for each cell. The values are moved out of `rows`, so that none is held twice."""
     units = _Units([UnitRows(unit.recipe, rows, replications[unit.cell_number]) for unit in plan.units])
     columns: dict[str, Array] = {}
@@ -43,7 +46,14 @@ def build_frame(plan: Plan, rows: dict[str, MeasureRows], replications: Sequence
     columns["error"], columns["warning"] = units.texts(UnitRows.errors), units.texts(UnitRows.warnings)
     # Naming each type spares pandas a search of the text columns for dates.
     series = {name: pd.Series(column, dtype=column.dtype, copy=False) for name, column in columns.items()}
-    return pd.DataFrame(series, copy=False)
+    structure = Structure.of_units(
+        units.rows,
+        measures={name: measure for name, (measure, _) in values.items()},
+        data_groups=pd.factorize(np.array([unit.recipe.source.stream for unit in plan.units], dtype=object))[
+            0
+        ].tolist(),
+    )
+    return pd.DataFrame(series, copy=False), structure
 
 
 class _Units:

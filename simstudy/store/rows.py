@@ -31,6 +31,24 @@ class Basis:
         return digest([self.run, self.observed])[:16]
 
 
+class FieldOrder(NamedTuple):
+    """The order in which a measure returned its fields. A list of truths is matched to named estimates by this.
+
+    A row may lack some fields, so it is the order in the rows that have the most.
+    """
+
+    fields: tuple[str, ...] = ()  # empty if it is not known
+    varies: bool = False  # whether those rows disagree
+
+    def joined(self, other: "FieldOrder") -> "FieldOrder":
+        """That of both sets of rows together."""
+        if len(self.fields) != len(other.fields):
+            return self if len(self.fields) > len(other.fields) else other
+        if self.varies or self == other:
+            return self
+        return FieldOrder(self.fields, varies=True)
+
+
 @dataclass
 class Chunk:
     """Some rows of one measure. `errors` and `warnings` go by a row's position in the chunk."""
@@ -45,10 +63,28 @@ class Chunk:
     seconds: float = 0.0  # the measure's mean time for a row
     shared_seconds: float = 0.0  # that of the source and the simulator
     basis: Basis = field(default_factory=lambda: Basis({}, {}))
+    recorded_order: FieldOrder | None = None  # None in rows from before version 0.3.0
 
     @property
     def size(self) -> int:
         return len(self.draw)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return tuple(name for name in self.values if name not in TIMINGS)
+
+    @property
+    def order(self) -> FieldOrder:
+        """Where it was not recorded, the columns are in the order of the first row, if that row lacked none."""
+        if self.recorded_order is not None:
+            return self.recorded_order
+        fields = self.fields
+        if len(fields) > 1:
+            has_value = ~np.isnan([self.values[name] for name in fields])
+            first = int(has_value.any(axis=0).argmax())
+            if not has_value[:, first].all() and first not in self.errors:  # a NaN that was returned is an error
+                return FieldOrder()
+        return FieldOrder(fields)
 
 
 def with_measure_name(measure: str, text: str) -> str:
@@ -82,6 +118,7 @@ class MeasureRows:
         origin: for each place, the number of the run that computed the row; 0 where it is missing.
         values: a column for each field, with NaN where a row is missing or has failed.
         errors, warnings: the text of each row that has one, by place.
+        order: that of the fields as they were returned.
     """
 
     def __init__(self, replications: int, most_replications: int, draws: int) -> None:
@@ -90,6 +127,7 @@ class MeasureRows:
         self.values: dict[str, Array] = {}
         self.errors: dict[int, str] = {}
         self.warnings: dict[int, str] = {}
+        self.order = FieldOrder()
         self._rows_timed, self._own_seconds, self._shared_seconds = 0, 0.0, 0.0
 
     @property
@@ -135,6 +173,7 @@ class MeasureRows:
 
     def _take_values(self, chunk: Chunk, origin: int, *, rows: slice | Array, places: slice | Array) -> None:
         self.origin[places] = origin
+        self.order = self.order.joined(chunk.order)
         for name, column in chunk.values.items():
             if name not in self.values:
                 self.values[name] = np.full(len(self.origin), np.nan)

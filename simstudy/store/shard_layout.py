@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from simstudy.store.rows import Basis, Chunk
+from simstudy.store.rows import Basis, Chunk, FieldOrder
 from simstudy.support.checks import Array
 
 CHUNK, INDEX, TEXTS = "chunk", "index", ("error", "warning")  # names of columns
@@ -35,6 +35,8 @@ def to_table(chunks: Sequence[Chunk]) -> pa.Table:
             for chunk in chunks
         ],
         "bases": {chunk.basis.id: {"run": chunk.basis.run, "observed": chunk.basis.observed} for chunk in chunks},
+        # By the number of the chunk, where the order of its columns does not say it.
+        "orders": {number: chunk.order for number, chunk in enumerate(chunks) if chunk.order != (chunk.fields, False)},
     }
     # In the first row of a column, and not in the file's metadata, which has no checksum.
     columns[INDEX] = pa.chunked_array([pa.array([json.dumps(index)]), pa.nulls(sum(sizes) - 1, pa.string())])
@@ -68,7 +70,7 @@ def chunks_of(table: pa.Table, bases: dict[str, Basis]) -> Iterator[Chunk]:
     errors, warnings = (_texts_by_chunk(table[name], edges) for name in TEXTS)
     for number, (key, measure, fields, basis_id, seconds, shared_seconds) in enumerate(index["chunks"]):
         rows = slice(edges[number], edges[number + 1])
-        yield Chunk(
+        chunk = Chunk(
             key=key,
             measure=measure,
             replication=numbers["replication"][rows],
@@ -80,6 +82,10 @@ def chunks_of(table: pa.Table, bases: dict[str, Basis]) -> Iterator[Chunk]:
             shared_seconds=shared_seconds,
             basis=bases[basis_id],
         )
+        if "orders" in index:
+            order, varies = index["orders"].get(str(number), (chunk.fields, False))
+            chunk.recorded_order = FieldOrder(tuple(order), varies)
+        yield chunk
 
 
 def _texts_by_chunk(column: pa.ChunkedArray, edges: list[int]) -> list[dict[int, str]]:

@@ -97,7 +97,7 @@ def study_as_config(study: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in study.items():
         if key == "factors" and isinstance(value, Mapping):
             config[key] = {name: _as_levels(levels) for name, levels in value.items()}
-        elif key == "truth" and not callable(value) and hasattr(value, "tolist"):
+        elif key in ("truth", "null_value") and not callable(value) and hasattr(value, "tolist"):
             is_series = hasattr(value, "items")
             plain = {str(name): each for name, each in value.items()} if is_series else value.tolist()
             config[key] = _as_config(plain, reaches_plugin=False)

@@ -37,7 +37,7 @@ class Analysis:
     upper: str | None = key(None, "The value that holds its upper end")
     p_value: str | None = key(None, "The value that holds the p-value")
     truth: Any = key(None, "As the study's `truth`, which is its default, but no function")
-    null_value: float | str = key(0, "The truth under the null hypothesis")
+    null_value: Any = key(0, "As the study's `null_value`, which applies unless this is given")
     level: float | str | None = key(None, "The level of Wald intervals; 1 − α by default")
     versus: str | None = key(None, "The entry to compare with; for a method, the first method")
     report: list[str] = key([], "As the study's `report`, which is its default")
@@ -145,19 +145,21 @@ class Study:
     methods: dict[str, Plugin] = key(
         {},
         (
-            "Measures by name that return `estimate`, `se`, `df`, `lower`, `upper` or `p_value`. "
+            "Measures by name that return `estimate`, `se`, `df`, `lower`, `upper`, `p_value` or scores. "
             "The others are compared with the first"
         ),
     )
     truth: Any = key(
         None, "A number, a list or named numbers, a value's name, or a plugin that computes it once a cell"
     )
+    null_value: Any = key(0, "The truth under the null hypothesis: a number, or a list or named numbers by estimand")
+    require: list[str] = key([], "Scores that must be true, or the row is that method's failure", one_or_many=True)
     measures: dict[str, Plugin] = key({}, "Plugins by name. At least one, or a method, is required")
     inputs: list[str] = key([], "Files that plugins open by themselves on a cluster, or from C or a child process")
     alpha: float = key(0.05, "For rejection rates. p ≤ α rejects", within="(0, 1)")
     performance: dict[str, Analysis] = key({}, "By name, the values from which to compute performance measures")
     report: list[str] = key(
-        [], "The performance measures in tables, such as `[bias, power@0.01]`; by default the usual"
+        [], "The performance measures and scores in tables, such as `[bias, power@0.01]`; by default the usual"
     )
     summaries: dict[str, Plugin] = key({}, "Performance measures of your own, by name")
     complete_cases: bool = key(False, "Judge the methods only on the rows in which all of them succeeded")
@@ -207,11 +209,13 @@ class Study:
         """The methods and the entries of `performance`. An entry under a method's name adds to that method."""
         truth = TRUTH if is_function(self.truth) else self.truth
         baseline = next(iter(self.methods), None)
+        written = self.config.get("performance") or {}
         entries = {**dict.fromkeys(self.methods, Analysis()), **self.performance}
         return {
             name: replace(
                 each,
                 truth=truth if each.truth is None else each.truth,
+                null_value=each.null_value if "null_value" in (written.get(name) or {}) else self.null_value,
                 versus=each.versus or (baseline if name in self.methods else None),
             )
             for name, each in entries.items()

@@ -13,7 +13,7 @@ from simstudy.support.checks import is_number
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?"  # R's 10L too
 _TO_PLAIN_MINUS = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _AS_TEXT = "If it is meant as text, put it in straight quotes."
-_KEYS_WITH_ARGUMENTS = ("params", "source", "simulators", "measures", "methods", "prepare", "truth")
+_KEYS_WITH_ARGUMENTS = ("params", "source", "simulators", "measures", "methods", "prepare", "truth", "null_value")
 
 
 def without_slips(config: dict[str, Any]) -> dict[str, Any]:

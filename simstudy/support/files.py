@@ -131,5 +131,5 @@ def read_json(path: Path) -> dict[str, Any]:
         return {}
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_text(path, json.dumps(content, indent=1) + "\n")
+def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
+    write_text(path, json.dumps(content, indent=indent) + "\n")

@@ -4,16 +4,18 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.analysis import estimates, summary
+from simstudy.analysis import estimates, method_tables, summary
 from simstudy.analysis.estimates import is_p_value, is_z_value
-from simstudy.analysis.names import Statistic
+from simstudy.analysis.long_view import WHOLE
+from simstudy.analysis.names import Statistic, split_alpha
+from simstudy.analysis.performance import OVER_ESTIMANDS
 from simstudy.analysis.results import Results
 from simstudy.analysis.statistics import Statistics
-from simstudy.analysis.table import select
+from simstudy.analysis.strata import select
 from simstudy.data.writer import markdown_text
 from simstudy.errors import without_credentials
 from simstudy.report.ledger import stamp
@@ -25,7 +27,17 @@ from simstudy.tracking.records import PERCENTILES, Child, Ending, Sweep, digest
 _ABOUT_THE_RUN = r"[+~]*(size|output|jobs|timeout|retry_failed|tracking|backend)([.=]|$)"
 _SETTINGS = ("size", "seed", "replications", "draws", "alpha")
 _DESIGN = ("params", "sample_size", "precision", "prepare", "source", "simulators", "methods", "truth", "measures")
-_SHARED = ("bias", "coverage", "type_i_error", "power", "rejection_rate", "empirical_se", "rmse", "interval_width")
+_SHARED: tuple[str, ...] = (
+    "bias",
+    "coverage",
+    "type_i_error",
+    "power",
+    "rejection_rate",
+    "empirical_se",
+    "rmse",
+    "interval_width",
+)
+_SHARED += OVER_ESTIMANDS
 _MOST_DISTRIBUTIONS = 12
 
 
@@ -52,53 +64,72 @@ def _varying(study: Study) -> list[str]:
     return [*factors, *["simulator"] * (len(study.simulators) > 1), *["method"] * bool(study.methods)]
 
 
-def _method_of(study: Study, name: str) -> str | None:
-    return max((each for each in study.methods if f"{name}.".startswith(f"{each}.")), key=len, default=None)
-
-
 def _quantiles(statistics: Statistics) -> dict[str, Array]:
     table, found = statistics.table, {}
-    for name in [name for name in table.values if is_p_value(name) or is_z_value(name)][
-        : _MOST_DISTRIBUTIONS * max(len(table.study.methods), 1)
-    ]:
+    tests = [name for name in summary.readable_values(statistics) if is_p_value(name) or is_z_value(name)]
+    for name in tests[: _MOST_DISTRIBUTIONS * max(len(table.study.methods), 1)]:
         found[name] = np.empty((len(table.levels), len(PERCENTILES)))
         for units, count in table.slabs(table.replications):
             found[name][units] = estimates.quantiles(table.grid(name, units, count), np.array(PERCENTILES) / 100)
     return found
 
 
-def _performance(statistics: Statistics) -> list[dict[str, float]]:
+class _Metric(NamedTuple):
+    name: str
+    value: Any
+    method: str | None  # the one whose run gets it; None for all
+    shared_name: str | None = None  # methods can be overlaid and sorted only under names that they have in common
+
+
+def _method_of(statistics: Statistics, column: str) -> str | None:
+    measure = statistics.table.structure.measures[column]
+    return measure if measure in statistics.study.methods else None
+
+
+def _performance_metric(statistics: Statistics, method: str, measure: str, estimand: str, value: float) -> _Metric:
+    """A mean over many estimands goes by the measure's name alone."""
+    own = ".".join(filter(None, [measure, "" if statistics.view.has_many_estimands else estimand]))
+    if method not in statistics.study.methods:
+        return _Metric(f"{method}.{own}", value, None)
+    is_shared = split_alpha(measure)[0] in _SHARED or measure in statistics.view.scores
+    return _Metric(f"{method}.{own}", value, method, own if is_shared else None)
+
+
+def _performance(statistics: Statistics) -> list[list[_Metric]]:
     """For each unit."""
-    found: list[dict[str, float]] = [{} for _ in statistics.table.levels]
-    for part in statistics.parts:
-        wanted = summary.reported(statistics, part)
-        for measure, cells in zip(wanted, statistics.in_every_unit(list(wanted.values()), part), strict=True):
-            name = ".".join(filter(None, [part.method, measure, part.estimand]))
-            for unit in np.flatnonzero(statistics.applies[part]).tolist():
-                found[unit] |= {name: float(cells.value[unit]), f"{name}.mcse": float(cells.mcse[unit])}
+    found: list[list[_Metric]] = [[] for _ in statistics.table.levels]
+    # A measure that no longer exists in a cell must replace the value that an earlier run logged.
+    columns = method_tables.performance_columns(statistics, statistics.view.has_many_estimands, with_empty=True)
+    names = ("unit", "analysis", "performance", "estimand", "estimate", "mcse") if columns else ()
+    for unit, method, measure, estimand, value, mcse in zip(*(columns[name].tolist() for name in names), strict=True):
+        metric = _performance_metric(statistics, method, measure, estimand, value)
+        found[unit] += [metric, _Metric(f"{metric.name}.mcse", mcse, metric.method)]
     return found
 
 
-def _shared_name(method: str, name: str) -> str | None:
-    """Methods can be overlaid and sorted only under names that they have in common."""
-    own = name[len(method) + 1 :].replace("pvalue", "p_value")
-    is_headline = re.split(r"[.@]", own)[0] in _SHARED and not own.endswith(".mcse")
-    return own if is_headline or own.endswith(".quantile") else None
+def _of(method: str | None, metrics: list[_Metric]) -> list[_Metric]:
+    return [each for each in metrics if each.method in (None, method)]
 
 
 def children(statistics: Statistics, first_unit: int = 0) -> Iterator[Child]:
-    table, study = statistics.table, statistics.study
-    numbers = summary.summary_table(statistics).drop(columns=list(table.levels[0])).astype(float)
+    table, study, values = statistics.table, statistics.study, summary.readable_values(statistics)
+    numbers = summary.summary_table(statistics, values).drop(columns=list(table.levels[0])).astype(float)
+    # The summary's columns are its counts, and then each value's name with one more part.
+    owners = [_method_of(statistics, name.rpartition(".")[0]) if "." in name else None for name in numbers]
     performance, quantiles, varying = _performance(statistics), _quantiles(statistics), _varying(study)
     methods: list[str | None] = [*study.methods] or [None]
-    left_out = {method: statistics.assignment.is_excluded(method) for method in study.methods}
-    owners = dict[str, str | None]()
+    left_out = {method: statistics.view.is_excluded(method, None, table.units) for method in study.methods}
+    has_value = {method: np.zeros(len(table.levels), dtype=bool) for method in methods}
+    for name in table.values:
+        if _method_of(statistics, name) in has_value:
+            has_value[_method_of(statistics, name)] |= table.has_value(name)
     for unit, (levels, row) in enumerate(zip(table.levels, numbers.to_numpy(), strict=True)):
-        metrics = dict(zip(numbers.columns, row.tolist(), strict=True)) | performance[unit]
-        series = {
-            f"{name}.quantile": each[unit].tolist() for name, each in quantiles.items() if np.isfinite(each[unit]).all()
-        }
-        owners |= {name: _method_of(study, name) for name in (metrics.keys() | series.keys()) - owners.keys()}
+        metrics = [*map(_Metric, numbers.columns, row.tolist(), owners), *performance[unit]]
+        series = [
+            _quantile_metric(statistics, name, each[unit])
+            for name, each in quantiles.items()
+            if np.isfinite(each[unit]).all()
+        ]
         factors = {
             f"factor.{name}": float(level) for name, level in levels.items() if name in varying and is_number(level)
         }
@@ -106,16 +137,19 @@ def children(statistics: Statistics, first_unit: int = 0) -> Iterator[Child]:
             if method and left_out[method][unit]:
                 continue
             place = {**levels, **({"method": method} if method else {})}
-            own = {name: value for name, value in metrics.items() if owners[name] in (None, method)}
-            means = [value for name, value in own.items() if name.endswith(".mean") and owners[name] == method]
-            shown = {name: each for name, each in series.items() if owners[name] in (None, method)}
-            if method:
-                own |= {short: own[name] for name in own if owners[name] and (short := _shared_name(method, name))}
-                shown = {(owners[name] and _shared_name(method, name)) or name: each for name, each in shown.items()}
+            own = {each.name: each.value for each in _of(method, metrics)}
+            own |= {each.shared_name: each.value for each in _of(method, metrics) if each.shared_name}
+            shown = {each.shared_name or each.name: each.value for each in _of(method, series)}
             name = cell_text({key: place[key] for key in varying}) or study.name
             params = {key: level_text(level) for key, level in place.items()}
             position = (first_unit + unit) * len(methods) + number
-            yield Child(name, position, params, _headline_first(own) | factors, shown, bool(np.isnan(means).all()))
+            yield Child(name, position, params, _headline_first(own) | factors, shown, not has_value[method][unit])
+
+
+def _quantile_metric(statistics: Statistics, column: str, quantiles: Array) -> _Metric:
+    name, method = f"{column}.quantile", _method_of(statistics, column)
+    shared_name = name[len(method) + 1 :].replace("pvalue", "p_value") if method else None
+    return _Metric(name, quantiles.tolist(), method, shared_name)
 
 
 def _headline_first(metrics: dict[str, float]) -> dict[str, float]:
@@ -143,7 +177,7 @@ def ending_of(results: Results) -> Ending:
             "mlflow.source.git.dirty": str(commit.endswith("-dirty")).lower(),
         }
     metrics, columns = _headline(results)
-    metrics |= {"rows": len(results.frame), "failures": int(results.frame["error"].count())}
+    metrics |= {"rows": len(results.frame), "failures": len(summary.failed_rows(results._statistics))}
     verdicts = list(zip(claims.iloc[:, 0], claims["verdict"], strict=True)) if len(claims) else []
     tags |= {f"claim.{number}": f"{verdict}: {text}" for number, (text, verdict) in enumerate(verdicts, 1)}
     metrics |= (
@@ -159,7 +193,7 @@ def ending_of(results: Results) -> Ending:
 def _headline(results: Results) -> tuple[dict[str, float], list[str]]:
     """The parent's pooled metrics, and the children's that the table shows."""
     study, statistics = results.study, results._statistics
-    values = [name for name in results._table.values if not _method_of(study, name)]
+    values = [name for name in results._table.values if not _method_of(statistics, name)]
     tests = [name for name in values if is_p_value(name) or is_z_value(name)]
     names = {
         f"{name}.{measure}": Statistic(measure, column=name)
@@ -169,12 +203,16 @@ def _headline(results: Results) -> tuple[dict[str, float], list[str]]:
     groups = {f"{each}.": {"simulator": each} for each in study.simulators if len(study.simulators) > 1}
     metrics, columns = dict[str, float](), dict[str, None]()
     for prefix, where in {"": {}, **groups}.items():
-        blocks = select(statistics.table.blocks, where)
-        metrics |= {prefix + name: statistics.pooled(each, blocks).value for name, each in names.items()}
-    for measure in summary.leading_measures(results.performance):
-        for part in (part for part in statistics.parts if measure in summary.reported(statistics, part)):
-            blocks = [each for each in statistics.blocks(True) if (each.method, each.estimand) == part]
-            name = ".".join(filter(None, [part.method, measure, part.estimand]))
-            metrics[name] = statistics.pooled(summary.reported(statistics, part)[measure], blocks).value
-            columns[(part.method in study.methods and _shared_name(part.method, name)) or name] = None
+        strata = select(statistics.strata(), where, study)
+        metrics |= {prefix + name: statistics.pooled(each, strata).value for name, each in names.items()}
+    view, entries = statistics.view, method_tables.joined(statistics)
+    for measure in method_tables.leading_measures(statistics, results.performance):
+        for entry in (each for each in entries if each.name == measure):
+            estimands = np.full(len(entry.series), WHOLE) if view.has_many_estimands else view.estimand[entry.series]
+            numbers, pools = np.unique(estimands, return_inverse=True)
+            pooled = statistics.pooled_by(entry.statistic, entry.series, pools, len(numbers))
+            for number, value in zip(numbers.tolist(), pooled.value.tolist(), strict=True):
+                method, estimand = view.methods[view.method[entry.series[0]]], [*view.estimands, ""][number]
+                metric = _performance_metric(statistics, method, measure, estimand, value)
+                metrics[metric.name], columns[metric.shared_name or metric.name] = value, None
     return metrics, [*columns, *names][:12]

@@ -85,7 +85,6 @@ def test_pooling_weighs_cells_equally_and_leaves_out_their_spread(rng):
         ({"se": "sd"}, "column for se: 'sd'"),
         ({"versus": "median"}, "versus: 'median'"),
         ({"estimate": "method"}, "must hold numbers"),
-        ({"lower": "se"}, "go together"),
     ],
 )
 def test_bad_input_is_refused_by_name(changes, message):

@@ -120,7 +120,10 @@ def test_estimands_may_come_first_in_a_result():
 
 @pytest.mark.parametrize(
     ("result", "caution"),
-    [((1, 0.2), "2 unnamed numbers"), ({"estimate": 1, "std_error": 2}, "returns std_error and none")],
+    [
+        ((1, 0.2), "2 unnamed numbers"),
+        ({"estimate": 1, "std_error": 2}, "returns std_error, which counts as a score and not as se"),
+    ],
 )
 def test_a_result_that_may_be_meant_otherwise_gets_a_caution(result, caution, capsys):
     run_with(lambda sample: result, 1)

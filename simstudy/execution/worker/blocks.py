@@ -198,12 +198,15 @@ class BlockReplicator(Replicator):
         result, notes = each.attempts.make(stack_and_call, {}, replication, draw)
         if result is FAILED:
             return None, notes
-        if not targets.runs_once_a_cell(stage.spec):
-            return stacks.columns_of(each.measure.name, result, count), notes
-        numbers, faults = checked_numbers(result)
-        if faults:
-            return None, notes.followed_by(Notes(errors=tuple(faults)))
-        return {name: np.full(count, number) for name, number in numbers.items()}, notes
+        if targets.runs_once_a_cell(stage.spec):
+            numbers, faults = checked_numbers(result)
+            if faults:
+                return None, notes.followed_by(Notes(errors=tuple(faults)))
+            columns = {name: np.full(count, number) for name, number in numbers.items()}
+        else:
+            columns = stacks.columns_of(each.measure.name, result, count)
+        each.collector.order = each.collector.order.joined(stacks.order_of(result, columns))
+        return columns, notes
 
     def _measure_one_by_one(
         self, each: ActiveMeasure, replications: Array, draw: int, only_for_warnings: bool = False

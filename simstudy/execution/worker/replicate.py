@@ -183,6 +183,7 @@ class Replicator:
             warnings={row: "\n".join(lines) for row, lines in collector.warnings.items()},
             seconds=collector.seconds / collector.count,
             shared_seconds=shared_seconds,
+            recorded_order=collector.order,
         )
 
 

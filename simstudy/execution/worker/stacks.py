@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.execution.worker.copies import private_copy
 from simstudy.execution.worker.values import checked_numbers, fields_of
+from simstudy.store.rows import FieldOrder
 from simstudy.support.checks import Array
 from simstudy.support.limits import BLOCK_BYTES, VECTOR_LENGTH
 
@@ -118,6 +119,17 @@ def columns_of(measure: str, result: Any, count: int) -> dict[str, Array]:
             raise InputError(f"{measure} returned two values called {measure}{field}. Give each its own name.")
         columns[field] = column
     return columns
+
+
+def order_of(result: Any, columns: Mapping[str, Array]) -> FieldOrder:
+    """That of a batched measure's fields. It can vary only within a list that has a mapping for each replication."""
+
+    def varies(part: Any) -> bool:
+        if isinstance(part, list) and part and isinstance(part[0], Mapping):
+            return len({tuple(checked_numbers(row)[0]) for row in part}) > 1
+        return isinstance(part, Mapping) and any(map(varies, part.values()))
+
+    return FieldOrder(tuple(columns), varies(result))
 
 
 def _columns(measure: str, field: str, result: Any, count: int) -> Iterator[tuple[str, Array]]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.store.rows import FieldOrder
 from simstudy.support.checks import Array
 from simstudy.support.limits import VECTOR_LENGTH
 
@@ -80,12 +81,14 @@ class Collector:
         count: the rows so far, which is also the position of the next.
         seconds: the time spent in the measure. The caller keeps this clock.
         errors, warnings: the lines of each row that has any, by position.
+        order: that of the fields as they were returned. For a batched measure the caller keeps it.
     """
 
     def __init__(self) -> None:
         self.count, self.seconds = 0, 0.0
         self.errors: dict[int, list[str]] = {}
         self.warnings: dict[int, list[str]] = {}
+        self.order = FieldOrder()
         # Rows with the same keys are kept together, as their positions and their numbers. A bare number has None.
         self._rows: dict[tuple[str, ...] | None, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
         self._blocks: list[tuple[slice | Array, dict[str, Array]]] = []  # positions and columns
@@ -140,6 +143,7 @@ class Collector:
         """Record each NaN that was returned as an error of its row, and return a column for each field."""
         for keys, (positions, numbers) in self._rows.items():
             fields = [""] if keys is None else [f".{key}" for key in keys]
+            self.order = self.order.joined(FieldOrder(tuple(fields)))
             values = np.array(numbers, dtype=float).reshape(len(positions), len(fields)).T
             self._blocks.append((np.array(positions), dict(zip(fields, values, strict=True))))
         columns: dict[str, Array] = {}

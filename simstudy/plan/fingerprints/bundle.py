@@ -81,6 +81,10 @@ class Bundle:
                     getattr(sys.modules.get(parent), "__dict__", {}).pop(last, None)
                 del sys.modules[name]
 
+    def code(self) -> bytes:
+        """The user's modules and pickled objects in one piece, in which a word can be looked for."""
+        return b"\n".join([*(source for _, source in self.modules.values()), *(each.pickled for each in self.objects)])
+
     def check_unchanged(self) -> None:
         for file, stamp in self.stamps.items():
             if not os.path.exists(file) or stamp_of(file) != stamp:
