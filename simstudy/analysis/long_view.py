@@ -3,7 +3,7 @@
     unit · replication · draw · method · estimand ─► truth, estimate, se, df, lower, upper, p_value, scores, failed
 
 It is held as a list of series, each the rows of one method and estimand in one unit. A series is known by its position
-in that list. Its values stay in the sweep's own columns until they are asked for, so the view costs no memory.
+in that list. Its values stay in the sweep's own columns until they are asked for, so the view costs little memory.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,6 +28,7 @@ MANY_ESTIMANDS = 20  # past this, the output for readers gives means over the es
 WHOLE = -1  # in place of an estimand's number: the method as a whole
 # The columns of `results.estimates`, whose names a score cannot have.
 COLUMN_NAMES = (*ROW_COLUMNS, "method", "estimand", "truth", "null_value", "level", "failed")
+_MOST_KEPT_BYTES = 200_000_000
 _MAY_BE_INFINITE = ("lower", "upper", "df")
 
 Rows: TypeAlias = dict[str, Array]  # by role and setting, each broadcastable to series × replications × draws
@@ -67,6 +68,8 @@ class LongView:
         self.scores = list(dict.fromkeys(name for group in groups for name in group.scores))
         self._number_series()
         self._check_names()
+        self._kept_rows: dict[tuple[bytes, int], Rows] = {}
+        self._kept_bytes = 0
         self._returned_any = cache(lambda method: table.rows_with(list(table.fields[method].values())))
 
     def _estimands_in_order(self, groups: list[SeriesGroup]) -> list[str]:
@@ -253,6 +256,15 @@ class LongView:
 
         A value that cannot be what its role says is blanked, and so are all of a row whose required score is false.
         """
+        key = series.tobytes(), replications
+        rows = self._kept_rows.get(key) or self._checked_rows(series, replications)
+        # Gathering the columns of many estimands is slow, and each pooled statistic asks for the same rows again.
+        if self.has_many_estimands and key not in self._kept_rows and self._kept_bytes < _MOST_KEPT_BYTES:
+            self._kept_rows[key] = rows
+            self._kept_bytes += sum(each.nbytes for each in rows.values())
+        return dict(rows)
+
+    def _checked_rows(self, series: Array, replications: int) -> Rows:
         kind = self.kinds[self.kind[series[0]]]
         rows = {
             name: self._gather(series, replications, lambda group, name=name: group.sources[name])  # type: ignore[misc]

@@ -12,6 +12,7 @@ from simstudy.analysis import estimates
 from simstudy.analysis.estimates import is_p_value
 from simstudy.analysis.names import Statistic
 from simstudy.analysis.statistics import Statistics, quietly
+from simstudy.study.schema import TRUTH
 from simstudy.support.checks import Array
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -34,11 +35,11 @@ def failed_rows(statistics: Statistics) -> Array:
 
 
 def readable_values(statistics: Statistics) -> list[str]:
-    """The columns, without those of methods that have too many for anyone to read."""
+    """The columns, without those of methods and truths that have too many estimands for anyone to read."""
     table, methods = statistics.table, statistics.study.methods
     if not methods or not statistics.view.has_many_estimands:
         return table.values
-    return [name for name in table.values if table.structure.measures[name] not in methods]
+    return [name for name in table.values if table.structure.measures[name] not in (*methods, TRUTH)]
 
 
 @quietly

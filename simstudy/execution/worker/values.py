@@ -7,6 +7,7 @@ import dataclasses
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -28,11 +29,18 @@ def named_numbers(field: str, result: Any) -> Iterator[tuple[str, Any]]:
         yield field, np.nan
     elif isinstance(result, np.ndarray) and result.ndim == 0:
         yield from named_numbers(field, result.item())
+    elif type(result) is np.ndarray and result.ndim == 1 and result.dtype == float and 0 < len(result) <= VECTOR_LENGTH:
+        yield from zip(_fields_of_vector(field, len(result)), result.tolist(), strict=True)  # as below, but faster
     elif parts := fields_of(result):
         for key, part in parts:
             yield from named_numbers(f"{field}.{key}", part)
     else:
         yield field, result
+
+
+@lru_cache(maxsize=64)
+def _fields_of_vector(field: str, length: int) -> list[str]:
+    return [f"{field}.{position}" for position in range(length)]
 
 
 def _is_missing(result: Any) -> bool:
