@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.analysis.method_tables import failures_and_wild, reported
-from simstudy.analysis.names import Statistic
+from simstudy.analysis.names import BUILT_IN, Statistic, needs_in_words, split_alpha
 from simstudy.analysis.own_summaries import RESAMPLES, Bootstraps
 from simstudy.analysis.performance import MULTIPLE_TESTS, TESTS, WILD_ESTIMATE, WILD_SE
 from simstudy.analysis.repeats import caution_about_repeats
@@ -21,10 +21,9 @@ def cautions(statistics: Statistics, summaries: Mapping[str, Bootstraps]) -> lis
     study, view = statistics.study, statistics.view
     found = [line for line in [caution_about_repeats(statistics.table)] if line]
     infinite = list(statistics.wrongly_infinite.items())
-    found += [
-        f"{len(rows):,} row(s) have an infinite {name}. They count as failures and are left out of its mean."
-        for name, rows in infinite[:_MOST_INFINITE]
-    ]
+    for name, rows in infinite[:_MOST_INFINITE]:
+        fate = "are" if name in view.optional_columns else "count as failures and are"
+        found.append(f"{len(rows):,} row(s) have an infinite {name}. They {fate} left out of its mean.")
     if len(infinite) > _MOST_INFINITE:
         found.append(f"So have rows of {len(infinite) - _MOST_INFINITE:,} more values.")
     found += view.doubts.cautions
@@ -33,10 +32,28 @@ def cautions(statistics: Statistics, summaries: Mapping[str, Bootstraps]) -> lis
         for method, rows in view.unmet_requirements().items()
     ]
     if view.methods:
-        found += [*_about_wild_rows(statistics), *_about_levels(statistics), *_about_resamples(summaries)]
+        found += [
+            *_about_report(statistics),
+            *_about_wild_rows(statistics),
+            *_about_levels(statistics),
+            *_about_resamples(summaries),
+        ]
     if study.complete_cases:
         found.append("Performance is judged only on the rows in which every method succeeded.")
     return list(dict.fromkeys(found))
+
+
+def _about_report(statistics: Statistics) -> Iterator[str]:
+    """A measure that was asked for must not be missing without a word."""
+    listed = {entry.name for entry in reported(statistics)}
+    for name in statistics.study.report:
+        measure = split_alpha(name)[0]
+        if (
+            name not in listed
+            and measure in BUILT_IN
+            and any(not each.report for each in statistics.study.analyses.values())
+        ):
+            yield f"No method has {name}. It needs one of these: {needs_in_words(measure)}."
 
 
 def _about_wild_rows(statistics: Statistics) -> Iterator[str]:

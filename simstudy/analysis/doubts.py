@@ -54,9 +54,12 @@ class Doubts:
         has_own_interval = bool(roles & {"lower", "upper"})
         would_use_wald = roles >= {"estimate", "se"} and not has_own_interval
         asks_for_wald = would_use_wald and self._study.analyses[method].level is not None
+        names = list(returned.scores)
+        if not roles:  # its estimands are then unknown, so `Estimate.slope` has not been split
+            names += dict.fromkeys(name.rpartition(".")[0] for name in returned.scores if "." in name)
         near = [
             each
-            for each in near_roles(returned.scores)
+            for each in near_roles(names)
             if each.role not in roles
             and (each.role != "df" or would_use_wald)
             and (each.role not in ("lower", "upper") or not asks_for_wald)
@@ -85,8 +88,9 @@ def _about_near_roles(method: str, near: list[NearRole], consequences: list[str]
     names, roles = (listing(each) for each in zip(*((first[r], r) for r in ROLES if r in first), strict=True))
     entry = ", ".join(f"{role}: {method}.{first[role]}" for role in ROLES if role in first)
     count_as = "counts as a score" if len(first) == 1 else "count as scores"
+    rename = "it is, rename it" if len(first) == 1 else "they are, rename them"
     meanwhile = f" Until then {consequences[0]}." if consequences else ""
     return (
-        f"{method} returns {names}, which {count_as} and not as {roles}. If that is what they are, rename them, "
+        f"{method} returns {names}, which {count_as} and not as {roles}. If that is what {rename}, "
         f"or add `performance: {{{method}: {{{entry}}}}}`, which computes nothing again.{meanwhile}"
     )

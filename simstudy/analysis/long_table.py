@@ -6,11 +6,28 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.fields import ROLES
-from simstudy.analysis.long_view import LongView
+from simstudy.analysis.long_view import SCORE_SUFFIX, LongView
+from simstudy.study.schema import Study
 from simstudy.support.checks import Array
 
 ATTRS = "simstudy"  # the key in `DataFrame.attrs` of what `analyse` needs to know and no column holds
 _USUAL_SETTINGS = {"null_value": 0, "level": 0.95}  # these get a column only where they differ
+_OWN_COLUMNS = (
+    "simulator",
+    "replication",
+    "draw",
+    "method",
+    "analysis",
+    "estimand",
+    "truth",
+    *_USUAL_SETTINGS,
+    "failed",
+)
+
+
+def column_of_score(name: str, study: Study) -> str:
+    """Its heading in a table that has columns for the factors too."""
+    return name + SCORE_SUFFIX if name in (*study.factors, *_OWN_COLUMNS) else name
 
 
 def long_table(view: LongView) -> pd.DataFrame:
@@ -30,7 +47,7 @@ def long_table(view: LongView) -> pd.DataFrame:
     ]
     if study.alpha != 0.05 and "level" not in settings:
         settings.append("level")
-    scores = [name for name in view.scores if name not in view.scores_on_request]
+    scores = {column_of_score(name, study): name for name in view.scores if name not in view.scores_on_request}
     values = {name: np.full(lengths.sum(), np.nan) for name in ["truth", *settings, *roles, *scores]}
     series_of_row, row_in_unit = np.zeros((2, lengths.sum()), dtype=np.int64)
     failed = np.zeros(lengths.sum(), dtype=bool)
@@ -38,7 +55,7 @@ def long_table(view: LongView) -> pd.DataFrame:
         in_unit = np.arange(count * study.draws).reshape(count, study.draws)
         places = first_rows[at, None, None] + widths[units[at], None, None] * in_unit
         rows = view.own_rows(series[at], count)
-        rows |= {name: view.score(name, series[at], count, as_returned=True) for name in scores}
+        rows |= {column: view.score(name, series[at], count, as_returned=True) for column, name in scores.items()}
         for name in values.keys() & rows.keys():
             values[name][places] = rows[name]
         failed[places], series_of_row[places], row_in_unit[places] = rows["failed"], series[at, None, None], in_unit

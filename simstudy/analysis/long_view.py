@@ -20,14 +20,13 @@ from simstudy.analysis.series import MethodSeries, SeriesFinder, SeriesGroup
 from simstudy.analysis.shapes import Shapes
 from simstudy.analysis.table import Table
 from simstudy.errors import listing, unknown
-from simstudy.study.checking import ROW_COLUMNS
+from simstudy.store.rows import TIMINGS
 from simstudy.study.grid import matcher
 from simstudy.support.checks import Array
 
 MANY_ESTIMANDS = 20  # past this, the output for readers gives means over the estimands
 WHOLE = -1  # in place of an estimand's number: the method as a whole
-# The columns of `results.estimates`, whose names a score cannot have.
-COLUMN_NAMES = (*ROW_COLUMNS, "method", "estimand", "truth", "null_value", "level", "failed")
+SCORE_SUFFIX = "_score"  # for a score whose name is taken
 _MOST_KEPT_BYTES = 200_000_000
 _MAY_BE_INFINITE = ("lower", "upper", "df")
 
@@ -70,7 +69,13 @@ class LongView:
         self._check_names()
         self._kept_rows: dict[tuple[bytes, int], Rows] = {}
         self._kept_bytes = 0
-        self._returned_any = cache(lambda method: table.rows_with(list(table.fields[method].values())))
+        self._returned_any = cache(self._rows_with_a_result)
+
+    def _rows_with_a_result(self, method: str) -> Array:
+        """A bare NaN is none: it is how some methods give up."""
+        table = self.table
+        fields = table.fields[method].items()
+        return table.rows_with([column for field, column in fields if field or table.has_value(column).any()])
 
     def _estimands_in_order(self, groups: list[SeriesGroup]) -> list[str]:
         """That of their first columns in the frame."""
@@ -85,19 +90,19 @@ class LongView:
         return sorted(first, key=first.__getitem__)
 
     def _with_distinct_score_names(self, groups: list[SeriesGroup]) -> list[SeriesGroup]:
-        """A score cannot have a name that already means something else in this study."""
+        """A score cannot have a name that already is a statistic in this study."""
         study = self.study
         kinds_of_roles = {frozenset({*group.sources, "versus"}) for group in groups if group.sources}
         computable = [name for name, each in performance.MEASURES.items() if any(map(each.is_possible, kinds_of_roles))]
         used_roles = {role for roles in kinds_of_roles for role in roles if role in ROLES}
-        taken = {*COLUMN_NAMES, *study.factors, *study.measured, *study.summaries, *computable, *used_roles}
+        taken = {*TIMINGS, *study.measured, *study.summaries, *computable, *used_roles}
         taken |= {
             "failure_rate",
             *(performance.OVER_ESTIMANDS if any("truth" in each for each in kinds_of_roles) else ()),
         }
         clashes = {name for group in groups if group.estimand is None or not group.estimand for name in group.scores}
         clashes = (clashes | {name for found in self._found for name in found.scores_by_estimand}) & taken
-        self.score_names = {name: f"{name}_score" for name in sorted(clashes)}
+        self.score_names = {name: name + SCORE_SUFFIX for name in sorted(clashes)}
         for name, new_name in self.score_names.items():
             if not any(name in found.scores_on_request for found in self._found):
                 self.doubts.caution(f"The score {name} is called {new_name}, since {name} means something else here.")

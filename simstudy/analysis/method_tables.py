@@ -207,5 +207,6 @@ def leading_measures(statistics: Statistics, performance: pd.DataFrame) -> list[
     if not measures:
         return [*scores, *(name for name in found if name not in scores)][: _MOST_LEADING if scores else 4]
     has_only_scores = (view.is_of_estimand & view.where(lambda kind: not kind.roles)).any()
+    measures += [name for name in found if split_alpha(name)[0] in OVER_ESTIMANDS and name not in measures]
     leading = [*scores[:3], *measures] if has_only_scores else [*measures, *scores]
     return leading[:_MOST_LEADING]

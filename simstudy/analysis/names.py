@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.analysis.fields import ROLES
-from simstudy.analysis.performance import MEASURES, MULTIPLE_TESTS, OVER_ESTIMANDS, TESTS
+from simstudy.analysis.performance import MEASURES, MULTIPLE_TESTS, OVER_ESTIMANDS, TESTS, PerformanceMeasure
 from simstudy.errors import InputError, brief, unknown
 from simstudy.store.rows import TIMINGS
 from simstudy.study.schema import Study
@@ -63,6 +63,15 @@ def split_alpha(name: str) -> tuple[str, float | None]:
     return found[1], float(found[2])
 
 
+def _for_each_estimand(measure: str) -> PerformanceMeasure:
+    """A built-in measure; or for one over all estimands, the measure whose needs it has."""
+    return MEASURES[measure if measure in MEASURES else "power" if measure in MULTIPLE_TESTS else "coverage"]
+
+
+def needs_in_words(measure: str) -> str:
+    return " or ".join(", ".join(sorted(each.split())) for each in _for_each_estimand(measure).needs)
+
+
 def possible_roles(study: Study, method: str) -> set[str]:
     """Before a run, a method may return any role."""
     declared = {key for key, value in vars(study.analyses[method]).items() if value is not None}
@@ -107,7 +116,7 @@ class Names:
         has_scores = method in self._study.methods if method else bool(self._study.methods)
         if name in scores or (not self.known and has_scores and not self._is_a_slip(name)):
             return Statistic("mean", score=name)
-        raise unknown("performance measure or score in report:", name, [*self._measures, *scores])
+        raise unknown("performance measure or score in report:", name, [*scores, *self._measures])
 
     def _is_column(self, name: str) -> bool:
         return name in TIMINGS or (self.known is not None and name in self.known.values)
@@ -144,9 +153,7 @@ class Names:
         return Statistic(measure, method=method, alpha=alpha)
 
     def _needs_met(self, method: str, measure: str) -> bool:
-        if measure in OVER_ESTIMANDS:
-            measure = "power" if measure in MULTIPLE_TESTS else "coverage"
-        return measure in MEASURES and MEASURES[measure].is_possible(possible_roles(self._study, method))
+        return measure in BUILT_IN and _for_each_estimand(measure).is_possible(possible_roles(self._study, method))
 
     def _check_possible(self, method: str, measure: str, alpha: float | None) -> None:
         """For a method it may also be a score of that name, so only its results can tell."""
@@ -154,11 +161,7 @@ class Names:
         if measure not in BUILT_IN or (method in study.methods and not self.known):
             return
         if not self._needs_met(method, measure):
-            needs = MEASURES[
-                measure if measure in MEASURES else "power" if measure in MULTIPLE_TESTS else "coverage"
-            ].needs
-            keys = " or ".join(", ".join(sorted(each.split())) for each in needs)
-            raise InputError(f"{method}: {measure} needs the keys {keys}. Add them.")
+            raise InputError(f"{method}: {measure} needs the keys {needs_in_words(measure)}. Add them.")
         roles, level = possible_roles(study, method), study.analyses[method].level
         own_alpha = study.alpha if level is None else 1 - float(level) if is_number(level) else alpha
         is_other_level = alpha and own_alpha and abs(alpha - own_alpha) > 1e-12

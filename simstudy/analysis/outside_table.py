@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.fields import MAIN_ROLES, ROLES, near_roles
+from simstudy.analysis.long_view import SCORE_SUFFIX
 from simstudy.errors import InputError, brief, listing
 from simstudy.study.grid import level_text
 from simstudy.support.checks import Array, one_of
@@ -69,11 +70,14 @@ def completed_as_own(table: pd.DataFrame, layout: Layout, given: Sequence[str]) 
     values = names[names.index("truth") : names.index("failed")]
     roles = {name: name for name in values if name in (*ROLES, *SETTINGS) and name not in given}
     by = layout.by or names[: names.index("replication")]
+    scores = {}
+    for column in (name for name in values if name not in (*ROLES, *SETTINGS) and table[name].notna().any()):
+        is_called_as_a_factor = column.removesuffix(SCORE_SUFFIX) in by
+        scores[column.removesuffix(SCORE_SUFFIX) if is_called_as_a_factor else column] = column
     return replace(
         layout,
         roles={**{name: name for name in roles if table[name].notna().any()}, **layout.roles},
-        scores=layout.scores
-        or {name: name for name in values if name not in (*ROLES, *SETTINGS) and table[name].notna().any()},
+        scores=layout.scores or scores,
         by=by,
         method=layout.method or [method],
         estimand=layout.estimand or ("estimand" if "estimand" in names and "estimand" not in by else None),

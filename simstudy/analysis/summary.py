@@ -30,7 +30,11 @@ def failure_lines(statistics: Statistics) -> dict[str, list[int]]:
 
 def failed_rows(statistics: Statistics) -> Array:
     """The rows in which any measure has failed."""
-    rows = [*failure_lines(statistics).values(), *statistics.wrongly_infinite.values()]
+    infinite = statistics.wrongly_infinite.items()
+    rows = [
+        *failure_lines(statistics).values(),
+        *(each for name, each in infinite if name not in statistics.view.optional_columns),
+    ]
     return np.unique(np.concatenate([np.empty(0, dtype=int), *rows]))
 
 

@@ -84,7 +84,7 @@ class Facets:
             self.strata = [each for each in self.strata if not spec.y or each.method in spec.y]
         if spec.kind == "scatter":
             self.strata = [each for each in self.strata if each.method != self.baseline_of(each)]
-        if spec.kind == "zip" or any(each.score for each in shown):
+        if spec.kind == "zip" or (spec.kind == "scatter" and shown[0].score):
             self.strata = [each for each in self.strata if any(self.items(value, [each]).size for value in self.values)]
         self._unnamed = {"simulator", self.study.method_factor, "estimand"} - self.study.factors.keys()
         self._has_pooled_cells = False

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simstudy.analysis import method_tables, rounding
 from simstudy.analysis.estimates import is_p_value, is_z_value
+from simstudy.analysis.long_table import column_of_score
 from simstudy.analysis.names import Statistic
 from simstudy.analysis.results import Results
 from simstudy.analysis.statistics import Statistics
@@ -51,7 +52,7 @@ def headline(results: Results) -> Headline:
                 texts[number] += _GAP_MARK
                 has_gaps = True
         if any(texts):
-            table[name] = np.array(texts)
+            table[column_of_score(name, study) if statistic.score else name] = np.array(texts)
     if measures:
         failures = [statistics.pooled(method_tables.FAILURE_RATE, group).value for group in groups]
         table["failures"] = np.array([f"{each:.2%}" if each else "0" for each in failures])

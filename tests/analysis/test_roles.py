@@ -211,3 +211,15 @@ def test_null_values_go_by_estimand():
     assert ("a.b", "power") not in found and ("c d", "type_i_error") not in found
     assert found["c d", "power"] == (np.abs(results.frame["m.estimate.c d"] - 3) > stats.norm.ppf(0.975)).mean()
     assert found["c d", "statistic"] == pytest.approx(found["c d", "bias"])
+
+
+def coefficients(sample):
+    return pd.DataFrame({"Estimate": sample[:2], "Std. Error": 1.0, "t value": sample[:2]}, index=["(Intercept)", "x"])
+
+
+@pytest.mark.processes
+def test_the_note_about_a_table_of_coefficients_says_what_mends_it():
+    study = {"source": draw, "methods": {"lm": coefficients}, "truth": 0}
+    assert "{lm: {estimate: lm.Estimate, se: lm.Std. Error}}" in cautions(run(**study))
+    mended = run(**study, performance={"lm": {"estimate": "lm.Estimate", "se": "lm.Std. Error"}})
+    assert mended.estimate("model_se", estimand="x").value == 1 and cautions(mended) == ""

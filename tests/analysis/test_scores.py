@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from analysis_support import cautions, run
+from analysis_support import analyse, cautions, run
 from mlflow_stores import client_of, empty_database, runs
 from support import cli, write
 
 import simstudy
 from simstudy import InputError
+from simstudy.report.headline import headline
 
 pytestmark = pytest.mark.processes
 
@@ -62,6 +63,28 @@ def test_require_makes_a_false_score_that_methods_failure():
     assert "of fit count as its failures" in cautions(results)
     with pytest.raises(InputError, match="score in require: 'convergd'.*converged"):
         run(**STUDY, methods={"fit": fit}, require=["convergd"])
+
+
+def test_a_score_may_be_called_as_a_factor_or_a_measure_is():
+    results = run(**STUDY, methods={"a": lambda sample: {"estimate": 1, "n": 2, "error": 3, "mse": 4}}, truth=0)
+    for each in (results, analyse(results.estimates)):
+        assert [each.estimate(name, n=4).value for name in ("n", "error", "mse_score", "mse")] == [2, 3, 4, 1]
+    assert results.estimates[["n", "n_score"]].iloc[0].tolist() == [4, 2]
+    assert headline(results).table["n_score"].tolist() == ["2", "2"]
+    assert "The score mse is called mse_score" in cautions(results)
+
+
+def test_giving_up_is_a_failure_and_an_infinite_score_is_noted():
+    methods = {
+        "gives_up": lambda sample: np.nan if sample[0] > 1 else {"loss": 1},
+        "diverges": lambda sample: {"loss": np.inf if sample[0] > 1 else 1},
+    }
+    results = run(**STUDY, methods=methods, report=["loss", "familywise_error"])
+    share = results.frame["gives_up.loss"].isna().mean()
+    assert results.estimate("gives_up.failure_rate").value == pytest.approx(share) and share > 0
+    assert results.estimate("diverges.failure_rate").value == 0
+    assert "infinite diverges.loss. They are left out" in cautions(results)
+    assert "No method has familywise_error. It needs" in cautions(results)
 
 
 def test_precision_and_solve_go_by_a_score():

@@ -14,7 +14,7 @@ source:
   sizes: ${cell.sizes}
   sd_ratio: ${cell.sd_ratio}
   shift: ${cell.shift}
-methods:                         # the first is the reference for comparisons
+methods:                         # the first is the baseline for comparisons
   student: {_target_: t_tests.t_test, pooled: true}
   welch: {_target_: t_tests.t_test, pooled: false}
 truth: ${cell.shift}
