@@ -65,6 +65,12 @@ def _announce(inventory: Inventory, schedule: Schedule) -> None:
     """Say what will be computed, and why."""
     study = inventory.plan.study
     say_unused_factors(inventory.plan)
+    if inventory.plan.code_in_seeds and schedule.total_steps:
+        console.say(
+            f"Note: the seeds rest on the bytecode of {listing(inventory.plan.code_in_seeds, 5)}, in an argument. "
+            "An edit to it, even to its docstring, or another Python version gives other samples. To avoid that, "
+            "give it by its name, as {_target_: module.function, _partial_: true}."
+        )
     stored = sum(rows.count_complete() for rows in inventory.distinct_rows())
     to_compute = f"{schedule.total_rows:,} to compute"
     if study.precision:

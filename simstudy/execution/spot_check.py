@@ -1,13 +1,14 @@
 """Before stored rows are trusted, a few replications are computed again. That catches what no key or hook can see."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from simstudy.console import duration, say
 from simstudy.errors import listing
+from simstudy.execution import joining
 from simstudy.execution.backends.exchange import exchange
 from simstudy.execution.backends.table import BackendOnDemand
 from simstudy.execution.spots import FREE_SECONDS, Spot, choose, evenly_spaced
@@ -29,6 +30,7 @@ class _Verdict:
 
     contradicted: Chunk | None = None  # a fresh chunk that differs from a stored success
     fields: list[str] = field(default_factory=list)  # in which it differs
+    unsteady: list[str] = field(default_factory=list)  # the values in which two fresh tries differ
     outdated_failures: set[str] = field(default_factory=set)  # measures whose stored failure came out otherwise
 
 
@@ -40,17 +42,38 @@ def spot_check(inventory: Inventory, backend: BackendOnDemand) -> None:
     seconds = sum(spot.seconds for spot in spots)
     if seconds > 5:
         say(f"Checking {len(spots)} stored replication(s), which took {duration(seconds)}. reuse=true skips this.")
-    fresh = _compute(spots, backend)
+    is_joining = joining.would_join(inventory)
+    to_compute = spots
+    if is_joining:
+        to_compute = [*map(joining.with_probe, spots), *(joining.with_probe(spot, is_alone=True) for spot in spots)]
+    chunks = _compute(to_compute, backend)
+    fresh = _by_place(chunks)
     if inventory.unmigrated and _reads_files(fresh):
         # Format 1 does not say what the plugins read, and each cell may read something else.
         in_every_unit = evenly_spaced(inventory, list(inventory.unmigrated.values()))
-        fresh |= _compute(in_every_unit, backend)
-        spots += in_every_unit
+        fresh |= _by_place(_compute(in_every_unit, backend))
+        spots = [*spots, *in_every_unit]
 
     verdict = _Verdict()
     if any(_differences_from_store(inventory, chunk) for chunk in fresh.values()):
         backend.stop()  # a new process has other hashes, and other numbers wherever nothing was seeded
-        verdict = _judge(inventory, first=fresh, second=_compute(spots, backend))
+        # A plugin may keep what it drew in its first call, so other replications come first this time.
+        _compute(_others_like(spots, inventory), backend)
+        again = _compute([joining.with_probe(spot) if is_joining else spot for spot in spots], backend)
+        verdict = _judge(inventory, first=fresh, second=_by_place(again))
+        chunks += again
+    if joining.samples_differ(chunks):
+        say(
+            "The samples do not repeat, so new values cannot be joined to the stored ones, and all are computed again. "
+            "Draw from the argument rng, or seed your own generator from it in each call."
+        )
+        inventory.refute_all_runs()
+        return
+    if verdict.unsteady:
+        say(
+            f"Note: {listing(verdict.unsteady, 5)} came out otherwise from the same seeds, so the stored values cannot "
+            "be checked. A time does that, and so do draws that are not from rng or are kept between calls."
+        )
     if verdict.contradicted:
         _say_stale(inventory, spots, verdict.contradicted, verdict.fields)
         inventory.refute_all_runs()
@@ -83,9 +106,22 @@ def _migrate(inventory: Inventory, fresh: _Fresh) -> None:
     inventory.read_store()
 
 
-def _compute(spots: list[Spot], backend: BackendOnDemand) -> _Fresh:
+def _others_like(spots: list[Spot], inventory: Inventory) -> list[Spot]:
+    """Another replication of each of their units."""
+    others = {}
+    for spot in spots:
+        other = (spot.work.start + 1) % inventory.plan.study.replications
+        others[id(spot.unit)] = spot._replace(work=replace(spot.work, start=other, stop=other + 1))
+    return list(others.values())
+
+
+def _by_place(chunks: list[Chunk]) -> _Fresh:
+    return {(chunk.key, int(chunk.replication[0])): chunk for chunk in chunks if not joining.is_probe(chunk)}
+
+
+def _compute(spots: list[Spot], backend: BackendOnDemand) -> list[Chunk]:
     if not spots:
-        return {}
+        return []
     works = [spot.work for spot in spots]
     # Cheap replications go to one worker in one batch, which spares starting the others.
     is_cheap = sum(spot.seconds for spot in spots) < FREE_SECONDS
@@ -103,8 +139,7 @@ def _compute(spots: list[Spot], backend: BackendOnDemand) -> _Fresh:
             outcomes.append(outcome)
             if outcome.leftover:
                 batches.append(outcome.leftover)
-    chunks = (chunk for outcome in outcomes for chunk in outcome.chunks if not is_lost(chunk.errors.get(0, "")))
-    return {(chunk.key, int(chunk.replication[0])): chunk for chunk in chunks}
+    return [chunk for outcome in outcomes for chunk in outcome.chunks if not is_lost(chunk.errors.get(0, ""))]
 
 
 def _judge(inventory: Inventory, first: _Fresh, second: _Fresh) -> _Verdict:
@@ -114,7 +149,7 @@ def _judge(inventory: Inventory, first: _Fresh, second: _Fresh) -> _Verdict:
     unsteady = {
         (one.measure, name) for one, other in pairs for name in _differing(one.values, other.values, exactly=True)
     }
-    verdict = _Verdict()
+    verdict = _Verdict(unsteady=sorted(measure + name for measure, name in unsteady))
     for chunk, _ in pairs:
         fields = [name for name in _differences_from_store(inventory, chunk) if (chunk.measure, name) not in unsteady]
         if not fields:

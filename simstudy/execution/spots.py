@@ -109,6 +109,7 @@ def _spot(inventory: Inventory, unit: Unit, replication: int) -> Spot | None:
     seconds = draws * (sum(each.own for each in times) + max(each.shared for each in times))
     if all(measure.stage.block for measure in measures):
         seconds *= max(recipe.source.block, 1)  # one row costs its whole block
+    seconds += max(inventory.rows[measure.key].cell_seconds for measure in measures)
     traits |= {(name, level_text(level)) for name, level in {**unit.cell, "simulator": unit.simulator}.items()}
     narrowed = replace(recipe, measures=tuple(measures), draws=draws)
     return Spot(unit, Work(unit.cell_number, (narrowed,), replication, replication + 1), seconds, frozenset(traits))

@@ -1,6 +1,6 @@
 """Resolving a study into units. A unit is one cell and simulator, with its random streams and store keys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -33,9 +33,11 @@ class Plan:
     units: list[Unit]
     bundle: Bundle  # the user's code and data
     contents: dict[str, dict[str, str]]  # for the last part of each key, the digests of the code and files behind it
+    named_contents: dict[str, str]  # for each of those, the last part that the key had in version 0.2.0
     changes: dict[str, str]  # what to say when one of those digests has changed
     files: dict[str, str]  # the digest of each input, by its name as it is written
     read_factors: set[str]  # the factors that some plugin reads
+    code_in_seeds: list[str]  # the functions, given as arguments, whose bytecode is part of a random stream
     read_on_import: set[str] = field(default_factory=set)  # the user's files that importing the plugins read
 
     @property
@@ -55,13 +57,17 @@ class Plan:
     @cached_property
     def content_id(self) -> str:
         """Changes with any key, and so with any edit that makes a row stale."""
-        return seeds.digest(sorted(self.keys))[:6]
+        return sweep_id(self.keys)
 
     def by_cell(self) -> list[list[Unit]]:
         groups: list[list[Unit]] = [[] for _ in self.study.cells]
         for unit in self.units:
             groups[unit.cell_number].append(unit)
         return groups
+
+
+def sweep_id(keys: Iterable[str]) -> str:
+    return seeds.digest(sorted(keys))[:6]
 
 
 def make_plan(study: Study) -> Plan:
@@ -84,9 +90,11 @@ def make_plan(study: Study) -> Plan:
         units=units,
         bundle=bundle,
         contents=planner.contents,
+        named_contents=planner.named_contents,
         changes=resolver.declarer.changes,
         files=resolver.declarer.files,
         read_factors=resolver.read_factors,
+        code_in_seeds=list(resolver.code_in_seeds),
     )
 
 
@@ -96,6 +104,7 @@ class _Planner:
     def __init__(self, study: Study, resolver: Resolver) -> None:
         self._study, self._resolver = study, resolver
         self.contents: dict[str, dict[str, str]] = {}
+        self.named_contents: dict[str, str] = {}
         self._content_ids: dict[tuple[tuple[str, str], ...], str] = {}
 
     def units(self, number: int, cell: Cell) -> Iterator[Unit]:
@@ -144,4 +153,6 @@ class _Planner:
             content = self._resolver.declarer.listed | dict(entries)
             content_id = self._content_ids[entries] = seeds.digest(content)[:16]
             self.contents[content_id] = content
+            named = dict(entry for plugin in plugins for entry in plugin.declared.named_content.items())
+            self.named_contents[content_id] = seeds.digest(self._resolver.declarer.listed | named)[:16]
         return self._content_ids[entries]

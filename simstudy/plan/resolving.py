@@ -1,6 +1,6 @@
 """From a plugin as the study writes it to that plugin in one cell: its levels filled in and its arguments checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from simstudy.errors import InputError
 from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.fingerprints.declaring import Declared, Declarer
 from simstudy.plan.plugins import flags, targets
+from simstudy.plan.plugins.live import Live
 from simstudy.plan.plugins.signatures import check_call
 from simstudy.plan.recipe import Stage
 from simstudy.plan.seeding import seeds
@@ -44,12 +45,14 @@ class Resolver:
 
     Attributes:
         read_factors: the factors that the plugins have read so far.
+        code_in_seeds: the functions, given as arguments, whose bytecode is part of a random stream.
         is_prepared_used: whether any has a parameter `prepared`.
     """
 
     def __init__(self, study: Study, bundle: Bundle) -> None:
         self.declarer = Declarer(study, bundle)
         self.read_factors: set[str] = set()
+        self.code_in_seeds: dict[str, None] = {}
         self.is_prepared_used = False
         self._study, self._bundle = study, bundle
         self._levels_that_are_text = flags.words_among_text(study.factors)
@@ -134,7 +137,8 @@ class Resolver:
         block = declared_block(target)
         if block is not None:
             _check_batched(kind, spec, parameters)
-            declared = replace(declared, content={**declared.content, f"block the {kind}'s block": str(block)})
+            entry = {f"block the {kind}'s block": str(block)}
+            declared = replace(declared, content=declared.content | entry, named_content=declared.named_content | entry)
         try:
             _check_arguments(kind, target, targets.arguments_to_check(spec, self._bundle.inputs))
         except ValueError:
@@ -142,7 +146,19 @@ class Resolver:
         except Exception as error:  # in the user's own constructor or precheck
             raise InputError(f"Setting it up raised {type(error).__name__}: {error}") from None
         takes_rng = "rng" in parameters and "rng" not in spec
+        if takes_rng or kind != "measure":
+            self.code_in_seeds |= dict.fromkeys(_code_among(list(targets.arguments_of(spec).values())))
         return Resolved(spec, _text_for_seeds(spec), declared, block=block, takes_rng=takes_rng)
+
+
+def _code_among(arguments: Any) -> Iterator[str]:
+    if isinstance(arguments, Live) and arguments.holds_code:
+        yield arguments.name
+    elif isinstance(arguments, dict | list):
+        within = dict(enumerate(arguments)) if isinstance(arguments, list) else arguments
+        for name, each in within.items():
+            if not (name == "_target_" and targets.runs_once_a_cell(arguments)):  # that one seeds by its name
+                yield from _code_among(each)
 
 
 def _check_arguments(kind: str, target: Any, arguments: dict[str, Any]) -> None:

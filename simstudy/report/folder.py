@@ -24,6 +24,7 @@ from simstudy.console import say
 from simstudy.data.writer import write_table
 from simstudy.errors import InputError, RunError
 from simstudy.plan.fingerprints.bundle import is_bundled
+from simstudy.plan.fingerprints.dependencies import file_digest
 from simstudy.plan.fingerprints.modules import is_local
 from simstudy.plan.plugins import targets
 from simstudy.plots import defaults
@@ -145,6 +146,8 @@ class FolderWriter:
         """The standard tables, then the study's own."""
         results = self.results
         self._tables = self._step("A table", list(results.study.summaries.values()), self._standard_tables)
+        if (summaries := results.path / own_summaries.FILE).exists():  # all that follows may show them
+            self._settings = self.ledger.key(self._settings, file_digest(str(summaries)))
         for entry in results.study.tables:
             self._tables += self._step("A table", [entry], partial(self._own_tables, entry))
         for name in set(results.provenance["tables"]) - set(self._tables):

@@ -4,12 +4,13 @@ import contextlib
 import importlib.metadata
 import os
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from simstudy.plan.fingerprints.modules import is_installed
+from simstudy.plan.fingerprints import file_events
 from simstudy.plan.seeding import seeds
 from simstudy.support.files import read_json, write_json
 
@@ -26,11 +27,16 @@ def stamp(path: str | Path) -> list[int] | None:
 
 @cache
 def _listen() -> None:
+    state = threading.local()
+
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if _readers and event in ("open", "os.listdir", "os.scandir") and isinstance(arguments[0], str | os.PathLike):
-            is_import = sys._getframe(1).f_globals.get("__name__", "").startswith(("importlib", "_frozen_importlib"))
-            if not (arguments[2] & (os.O_WRONLY | os.O_RDWR) if event == "open" else is_import):
-                _readers[-1].add(os.path.abspath(arguments[0]))
+        if _readers and event in file_events.EVENTS and not getattr(state, "is_busy", False):
+            seen, state.is_busy = _readers[-1], True  # looking at an event may raise others
+            try:
+                found = file_events.accesses(event, arguments, sys._getframe(1))
+                seen.update(os.path.abspath(each.path) for each in found if each.mode != "write")
+            finally:
+                state.is_busy = False
 
     sys.addaudithook(hook)
 
@@ -45,11 +51,6 @@ def files_read(is_wanted: bool = True) -> Iterator[set[str]]:
         yield seen
     finally:
         _readers.pop()
-        seen -= {
-            path
-            for path in seen
-            if is_installed(path) or path.startswith(("/proc/", "/sys/", "/dev/")) or "__pycache__" in path
-        }
 
 
 @cache

@@ -89,9 +89,10 @@ def shareable_command(study: Study) -> list[str]:
 
 
 def rows_identity(inventory: Inventory, replications: Sequence[int]) -> str:
-    """Within one sweep's folder, the same counts from the same runs are the same rows."""
+    """Within one sweep's folder, the same counts from the same runs, under the same names, are the same rows."""
     counts = zip(inventory.runs, _counts(inventory, replications).tolist(), strict=True)
-    return seeds.digest([sorted((run["id"], count) for run, count in counts if count), list(replications)])
+    layout = [measure.key for unit in inventory.plan.units for measure in unit.recipe.measures]
+    return seeds.digest([sorted((run["id"], count) for run, count in counts if count), list(replications), layout])
 
 
 def _counts(inventory: Inventory, replications: Sequence[int]) -> Array:

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from simstudy.errors import RunError
 from simstudy.plan.design import design_id
-from simstudy.plan.planner import Plan
+from simstudy.plan.planner import Plan, sweep_id
 from simstudy.store.format_1 import Format1
+from simstudy.store.former_keys import note_present_code, present_keys
 from simstudy.store.locks import sweep_lock
 from simstudy.store.owners import Owners
 from simstudy.store.shards import Store
@@ -32,11 +33,16 @@ def folder_of(name: str, output: Path) -> Path:
 
 
 def sweep_folder(plan: Plan, store: Store) -> Path:
-    """It is named by the size, the design and the code. A sweep that format 1 began keeps its folder, and so its
-    runs in MLflow."""
+    """It is named by the size, the design and the code. A sweep that an earlier version began keeps its folder, and so
+    its runs in MLflow."""
     size = f"{safe_name(plan.study.size)}-" if plan.study.size else ""
     prefix, parent = f"{size}{design_id(plan.study)}-", store.folder.parent
     usual = parent / (prefix + plan.content_id)
+    former_keys = {key: former for former, key in present_keys(plan, store).items()}
+    if former_keys and not usual.exists():
+        former = parent / (prefix + sweep_id(former_keys.get(key, key) for key in plan.keys))
+        if former.exists():
+            return former
     began_in_format_1 = (store.folder / "contents").exists()
     if usual.exists() or not began_in_format_1:
         return usual
@@ -68,4 +74,5 @@ def claimed_folder(plan: Plan, store: Store) -> Iterator[Path]:
     folder = sweep_folder(plan, store)
     store.create(plan.contents)
     with explaining_disk_errors(folder), sweep_lock(folder, store.say):
+        note_present_code(plan, store)
         yield folder

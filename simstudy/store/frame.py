@@ -96,8 +96,15 @@ def _value_names(measures: Iterable[str], units: Sequence[UnitRows]) -> dict[str
     """Each column's measure and field, in the order of the measures. One that never gave a value has a column too."""
     names: dict[str, tuple[str, str]] = {}
     for measure in measures:
-        held = (unit.measures[measure] for unit in units if measure in unit.measures)
-        fields = dict.fromkeys(field for rows in held for field in rows.values if field not in TIMINGS)
+        fields: dict[str, None] = {}
+        for unit in units:
+            rows = unit.measures.get(measure)
+            # Neither what else the store holds nor the order in which rows arrived may show in the columns.
+            if rows and rows.values.keys() - fields.keys() - set(TIMINGS):
+                first_rows = rows.first_rows(unit.size)
+                fields |= dict.fromkeys(
+                    each for each in sorted(first_rows, key=first_rows.__getitem__) if each not in TIMINGS
+                )
         for field in fields or [""]:
             name = measure + field
             if name in names:

@@ -12,7 +12,7 @@ from simstudy.plan.fingerprints import dependencies
 from simstudy.plan.fingerprints.dependencies import Dependencies
 from simstudy.plan.planner import Plan, Unit
 from simstudy.plan.recipe import content_of, identity_of, samples_of
-from simstudy.store import format_1, shard_layout
+from simstudy.store import format_1, former_keys, shard_layout
 from simstudy.store.format_1 import Format1
 from simstudy.store.owners import Owners
 from simstudy.store.rows import Basis, Chunk, MeasureRows, UnitRows
@@ -64,8 +64,9 @@ class Inventory:
         if may_write:
             self.format_1.keep_provenance()
         self._newly_refuted: set[str] = set()
-        self._present = Dependencies(plan.bundle.folder)
-        self._stored_content = cache(store.content)
+        self._present = Dependencies(plan.bundle.folder, plan.bundle.code)
+        self._stored_content = cache(self._read_content)
+        self._present_keys = former_keys.present_keys(plan, store)
         # The plan's keys by their identity. Two lambdas have one identity, so the measure's name is tried first.
         self._by_identity_and_name: dict[tuple[str, str], str] = {}
         self._by_identity: dict[str, str] = {}
@@ -159,7 +160,9 @@ class Inventory:
 
     def _sort(self, chunk: Chunk) -> None:
         """Hold a stored chunk if the plan can use it, and otherwise count it among the unused rows."""
-        if chunk.key in self.rows and not self._changes_since(chunk.basis):
+        key = self._present_keys.get(chunk.key, chunk.key)
+        if key in self.rows and not self._changes_since(chunk.basis):
+            chunk.key = key
             self.put(chunk)
             return
         place = chunk.key, chunk.basis.id
@@ -167,14 +170,15 @@ class Inventory:
             successor = self._successor_of(chunk)
             reasons: tuple[str, ...] = ()
             if successor:
-                reasons = self._declared_changes(chunk.key, successor) or self._changes_since(chunk.basis)
+                reasons = self._declared_changes(key, successor) or self._changes_since(chunk.basis)
             self.unused[place] = UnusedRows(chunk.key, chunk.basis, chunk.measure, reasons, successor)
         self.unused[place].count += chunk.size
         self._keep_if_reusable(self.unused[place], chunk)
 
     def _successor_of(self, chunk: Chunk) -> str | None:
-        if chunk.key in self.rows:
-            return chunk.key
+        key = self._present_keys.get(chunk.key, chunk.key)
+        if key in self.rows:
+            return key
         identity = identity_of(chunk.key)
         return self._by_identity_and_name.get((identity, chunk.measure)) or self._by_identity.get(identity)
 
@@ -216,6 +220,11 @@ class Inventory:
     ) -> None:
         self.unused.setdefault((key, ""), UnusedRows(key, basis, "", reasons, successor)).count += count
 
+    def _read_content(self, content_id: str) -> dict[str, str]:
+        """For a key from version 0.2.0, with the code that it leaves out as that was first found."""
+        noted = former_keys.contents_noted_for(content_id, self.store)
+        return self.store.content(content_id if content_id in noted or not noted else noted[0])
+
     def _declared_changes(self, key: str, successor: str) -> tuple[str, ...]:
         """Which of the code and files behind a stored key differ from those behind the plan's."""
         if key == successor:
@@ -235,7 +244,7 @@ class Inventory:
         """Which of the files and packages that the workers saw have changed since."""
         changes = []
         for entry, then in basis.observed.items():
-            now = self._present.digest(entry)
+            now = self._present.since(basis.observed, entry)
             if now != then:
                 versions = f" ({then or 'none'} to {now or 'none'})" if entry.startswith("package") else ""
                 changes.append(f"{dependencies.shown(entry)} changed{versions}")

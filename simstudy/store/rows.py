@@ -62,6 +62,7 @@ class Chunk:
     warnings: dict[int, str]
     seconds: float = 0.0  # the measure's mean time for a row
     shared_seconds: float = 0.0  # that of the source and the simulator
+    cell_seconds: float = 0.0  # the time of `prepare` and the like, which comes once for all rows of a cell
     basis: Basis = field(default_factory=lambda: Basis({}, {}))
     recorded_order: FieldOrder | None = None  # None in rows from before version 0.3.0
 
@@ -119,6 +120,7 @@ class MeasureRows:
         values: a column for each field, with NaN where a row is missing or has failed.
         errors, warnings: the text of each row that has one, by place.
         order: that of the fields as they were returned.
+        cell_seconds: as in a chunk.
     """
 
     def __init__(self, replications: int, most_replications: int, draws: int) -> None:
@@ -128,6 +130,7 @@ class MeasureRows:
         self.errors: dict[int, str] = {}
         self.warnings: dict[int, str] = {}
         self.order = FieldOrder()
+        self.cell_seconds = 0.0
         self._rows_timed, self._own_seconds, self._shared_seconds = 0, 0.0, 0.0
 
     @property
@@ -181,9 +184,26 @@ class MeasureRows:
 
     def _add_times(self, chunk: Chunk, count: int) -> int:
         self._rows_timed += count
+        self.cell_seconds = max(self.cell_seconds, chunk.cell_seconds)
         self._own_seconds += chunk.seconds * count
         self._shared_seconds += chunk.shared_seconds * count
         return count
+
+    def first_rows(self, size: int) -> dict[str, int]:
+        """The fields that were returned in the first `size` places, if only as NaN, each with the first that has it."""
+        found = {}
+        for name, column in self.values.items():
+            first = 0 if column[0] == column[0] else int(np.isnan(column[:size]).argmin())
+            if column[first] == column[first]:
+                found[name] = first
+        if any(found.get(name, 1) for name in self.values):
+            as_in_errors = {" ".join(name.split()): name for name in self.values}
+            for place, text in self.errors.items():
+                for line in text.split("\n") if place < size else ():
+                    empty = as_in_errors.get(line.removesuffix(": returned NaN"))
+                    if empty is not None:
+                        found[empty] = min(found.get(empty, size), place)
+        return {name: found[name] for name in self.values if name in found}
 
     def make_room(self, replications: int) -> None:
         size = len(self.origin)

@@ -37,6 +37,7 @@ def to_table(chunks: Sequence[Chunk]) -> pa.Table:
         "bases": {chunk.basis.id: {"run": chunk.basis.run, "observed": chunk.basis.observed} for chunk in chunks},
         # By the number of the chunk, where the order of its columns does not say it.
         "orders": {number: chunk.order for number, chunk in enumerate(chunks) if chunk.order != (chunk.fields, False)},
+        "cell_seconds": {number: chunk.cell_seconds for number, chunk in enumerate(chunks) if chunk.cell_seconds},
     }
     # In the first row of a column, and not in the file's metadata, which has no checksum.
     columns[INDEX] = pa.chunked_array([pa.array([json.dumps(index)]), pa.nulls(sum(sizes) - 1, pa.string())])
@@ -80,6 +81,7 @@ def chunks_of(table: pa.Table, bases: dict[str, Basis]) -> Iterator[Chunk]:
             warnings=warnings[number],
             seconds=seconds,
             shared_seconds=shared_seconds,
+            cell_seconds=index.get("cell_seconds", {}).get(str(number), 0.0),
             basis=bases[basis_id],
         )
         if "orders" in index:

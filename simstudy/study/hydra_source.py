@@ -1,5 +1,6 @@
 """Letting Hydra compose a defaults list from configs that we supply, and not from files that it reads itself."""
 
+import copy
 from collections.abc import Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -9,9 +10,11 @@ from hydra import compose, initialize
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
+from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -44,7 +47,8 @@ def composed(tree: Configs, choices: Sequence[str]) -> Any:
     """The study with its defaults list worked in. `choices` are overrides of config groups."""
     for plugin in (_Source, _SearchPath):
         Plugins.instance().register(plugin)
-    callers_hydra = GlobalHydra.instance().hydra
+    callers_hydra, callers_version = GlobalHydra.instance().hydra, VersionBase.instance().getbase()
+    callers_job = copy.deepcopy(JobRuntime().conf)
     token = _composing.set(tree)
     GlobalHydra.instance().clear()
     try:
@@ -61,6 +65,7 @@ def composed(tree: Configs, choices: Sequence[str]) -> Any:
     finally:
         _composing.reset(token)
         GlobalHydra.instance().hydra = callers_hydra  # a caller's own Hydra app keeps its state
+        VersionBase.instance().version_base, JobRuntime().conf = callers_version, callers_job
 
 
 class _SearchPath(SearchPathPlugin):

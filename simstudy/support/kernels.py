@@ -69,8 +69,7 @@ def _take_turn(turn: contextlib.ExitStack) -> None:
         try:
             turn.enter_context(_compiling.acquire(timeout=0.02, poll_interval=0.01))
         except Timeout:
-            for listener in waiting.listeners:
-                listener()
+            waiting.pulse()
             continue
         except (OSError, NotImplementedError):
             pass

@@ -1,6 +1,11 @@
-"""Tells a worker that its plugin is waiting for another process, which must not count against the timeout."""
+"""Tells a worker that its plugin is waiting for other work, which must not count against the timeout."""
 
 from collections.abc import Callable
 
-# A worker puts its pulse here. `kernels.py` calls each listener while another process compiles.
+# A worker puts its pulse here.
 listeners: list[Callable[[], None]] = []
+
+
+def pulse() -> None:
+    for listener in listeners:
+        listener()

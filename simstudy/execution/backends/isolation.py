@@ -5,6 +5,7 @@ It never outlives its parent, and the programs that it starts never outlive it.
 
 import contextlib
 import ctypes
+import math
 import multiprocessing.resource_tracker
 import os
 import signal
@@ -17,7 +18,7 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.backend.context import LokyContext
 
@@ -108,6 +109,8 @@ def kill_with_descendants(pid: int) -> None:
 
 def _start(parent: int, lifeline: Any, setup: Callable[[Any], object], argument: Any) -> None:
     _bind_to_parent(parent, lifeline)
+    # loky replaces a worker that has grown by 300 MB. Ours hold populations and results of `prepare` on purpose.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     setup(argument)
 
 

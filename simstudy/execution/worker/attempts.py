@@ -51,6 +51,7 @@ class Context:
         seeding: seeds the global generators before each call, if a plugin draws from them.
         observer: its `stage` is set before each call, so that it knows which plugin opens a file.
         marker: see `marker.py`.
+        unfinished_block: the block of a batched source in which the last work ended, for the one that goes on from it.
         on_error: called with each exception. `replay` uses it to open the debugger.
     """
 
@@ -59,6 +60,7 @@ class Context:
     seeding: GlobalSeeding
     observer: Any = field(default_factory=SimpleNamespace)
     marker: MutableSequence[int] = field(default_factory=at_rest)
+    unfinished_block: dict[Any, Any] = field(default_factory=dict)
     on_error: Callable[[BaseException], object] | None = None
 
     @contextmanager

@@ -74,7 +74,7 @@ class BatchLoop:
         for replicator in replicators:
             replicator.seconds = (perf_counter() - began) / len(replicators)
         if source:
-            source.release()
+            source.end_at(start)
         return replicators
 
     def _run_plain_stages(self, work: Work, replicators: list[BlockReplicator], span: range) -> range:

@@ -52,7 +52,11 @@ class BlockSource:
         self.call = Call(self._stage.spec, "source", context.inputs)
         self._attempts = Attempts(context, self._stage, self._stage.stream, label="source")
         self._marker = StepMarker(work, 0, context)
-        self._held: DrawnBlock | None = None
+        self._held: DrawnBlock | None
+        stage, self._held = context.unfinished_block.pop(work.start, (None, None))
+        if stage != self._stage:
+            self._held = None
+        context.unfinished_block.clear()
 
     def reference(self, replication: int) -> tuple[Any, Notes]:
         block = self.block_of(replication)
@@ -70,13 +74,16 @@ class BlockSource:
             if not self._held:
                 self._marker.mark(self.span.start, block=len(self.span))
                 self._check_one_replication()
-            self.release()  # before the next is drawn, so that two are never in memory
+            self._held = None  # before the next is drawn, so that two are never in memory
             self._marker.mark(self.span.start, block=len(self.span))
             self._held = self._draw_block(first)
             self._marker.mark(self.span.start)
         return self._held
 
-    def release(self) -> None:
+    def end_at(self, stop: int) -> None:
+        """A plain measure may take many batches to go through one block, which must not be drawn for each."""
+        if self._held and self._held.stack is not FAILED and stop % self._stage.block:
+            self._context.unfinished_block[stop] = self._stage, self._held
         self._held = None
 
     def _check_one_replication(self) -> None:

@@ -17,6 +17,7 @@ class Call:
     Attributes:
         run: calls the plugin. It takes the keywords in `wants`.
         wants: the names of the arguments that the engine supplies, such as `sample` and `rng`.
+        waited: the seconds for which its first call waited for `prepare`.
         kept_generator: the argument that holds a generator from which the first call drew, if there is one.
     """
 
@@ -27,6 +28,7 @@ class Call:
         signature = targets.named_parameters(self.target)
         self.wants = [name for name in targets.provided_to(self.target, kind) if name in signature and name not in spec]
         self.kept_generator: str | None = None
+        self.waited = 0.0
         self.run: Callable[..., Any]
         if targets.runs_once_a_cell(spec):
             self.wants = []
@@ -44,7 +46,11 @@ class Call:
     def _run_first(self, **provided: Any) -> Any:
         """Also watch the generators within the arguments. That is slow, so only the first call does it."""
         self.run = self._run_with_new_arguments
-        arguments = cell_cache.arguments_for(self._written, self._inputs)
+        spent_before = cell_cache.seconds_spent
+        try:
+            arguments = cell_cache.arguments_for(self._written, self._inputs)
+        finally:
+            self.waited = cell_cache.seconds_spent - spent_before
         kept = KeptGenerators(arguments)
         try:
             return self.target(**arguments, **provided)

@@ -1,33 +1,18 @@
 """What plugins really read and import, as a worker's audit hook and its modules show it."""
 
-import importlib.util
 import os
-import re
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import simstudy
+from simstudy.plan.fingerprints import file_events
 from simstudy.plan.fingerprints.bundle import Bundle, stamp_of
-from simstudy.plan.fingerprints.dependencies import ABSENT, UNSTEADY, Dependencies, module_digest
-from simstudy.plan.fingerprints.modules import is_installed, is_ours
+from simstudy.plan.fingerprints.dependencies import ABSENT, HOME, UNSTEADY, Dependencies, module_digest
+from simstudy.plan.fingerprints.file_events import Access
+from simstudy.plan.fingerprints.modules import is_installed, is_ours, with_requirements
 from simstudy.plan.recipe import Stage
-
-_SYSTEM = (
-    "/proc/",
-    "/sys/",
-    "/dev/",
-    "/etc/",
-    "/usr/lib/",
-    "/usr/share/",
-    os.path.dirname(simstudy.__file__) + os.sep,
-)
-_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
-_SCRIPT = re.compile(r"[^\s'\"]+\.(?:R|r|py|sh|jl|do|sas|stan)\b")
-_SPAWNING = ("subprocess.Popen", "os.system", "os.fork", "os.posix_spawn")
-_EVENTS = {"open", "os.listdir", "os.scandir", "os.rename", "sqlite3.connect", "ctypes.dlopen", *_SPAWNING}
 
 
 class Observer:
@@ -47,56 +32,37 @@ class Observer:
         self._stamps: dict[str, tuple[str, Any]] = {}  # by entry: the path, and its stamp when it was first opened
         self._unsteady: set[str] = set()
         self._written: set[str] = set()
+        self._may_be_written: dict[str, Any] = {}  # by path, the state in which it was first opened
         self._first_spawn = float("inf")
         self._is_busy = False
         self._found: dict[tuple[str, ...], dict[str, str]] = {}
 
         def hook(event: str, arguments: tuple[Any, ...]) -> None:
-            if event in _EVENTS and not self._is_busy:
+            if event in file_events.EVENTS and not self._is_busy and (self.stage or bundle.importing):
                 self._is_busy = True
                 try:
-                    self._see(event, arguments)
-                except (OSError, ValueError, TypeError):  # the call itself will say what is wrong
+                    if event in file_events.SPAWNING:  # files' clocks are coarse
+                        self._first_spawn = min(self._first_spawn, time.time_ns() - 20_000_000)
+                    for access in file_events.accesses(event, arguments, sys._getframe(1)):
+                        self._note(access)
+                except (OSError, ValueError):  # the call itself will say what is wrong
                     pass
                 finally:
                     self._is_busy = False
 
         sys.addaudithook(hook)
 
-    def _see(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if self.stage is None and not self._bundle.importing:
+    def _note(self, access: Access) -> None:
+        (kind, path, mode), bundle = access, self._bundle
+        whole = os.path.abspath(path)
+        if mode == "write":
+            self._written.add(whole)
             return
-        caller = sys._getframe(2).f_globals.get("__name__", "")
-        if event in _SPAWNING:
-            self._first_spawn = min(self._first_spawn, time.time_ns() - 20_000_000)  # files' clocks are coarse
-            for script in _SCRIPT.findall(str(arguments[:2])):
-                self._note("file", script)
-        elif event == "os.rename":
-            self._written.add(os.path.abspath(os.fsdecode(arguments[1])))
-        elif isinstance(arguments[0], int) or caller in (
-            "tokenize",
-            "simstudy.plan.fingerprints.bundle",
-        ):  # these read source
-            return
-        elif event in ("os.listdir", "os.scandir"):
-            if not caller.startswith(("importlib", "_frozen_importlib")):
-                self._note("folder", os.fsdecode(arguments[0] or "."))
-        elif event == "open" and arguments[2] & _WRITING:
-            self._written.add(os.path.abspath(os.fsdecode(arguments[0])))
-        elif (path := os.fsdecode(arguments[0])).endswith(".pyc"):
-            self._note("module", importlib.util.source_from_cache(path))
-        elif (event == "open" or os.path.isfile(path)) and "__pycache__" not in path:
-            self._note("module" if path.endswith(".py") else "file", path)
-
-    def _note(self, kind: str, path: str) -> None:
-        whole, bundle = os.path.abspath(path), self._bundle
         named = [*bundle.listed, *(self.stage.files if self.stage and not bundle.importing else ())]
-        if (
-            is_installed(whole + os.sep)
-            or whole.startswith(_SYSTEM)
-            or any(bundle.inputs[each] == whole for each in named)
-        ):
+        if any(bundle.inputs[each] == whole for each in named):
             return
+        if mode == "either" and whole not in self._may_be_written:
+            self._may_be_written[whole] = _state_of(whole)
         stamp = stamp_of(whole) if os.path.exists(whole) else None
         if kind != "folder" and stamp and stamp[1] > self._first_spawn:  # a child process has written it
             self._written.add(whole)
@@ -116,9 +82,9 @@ class Observer:
 
     def found(self, stages: Sequence[Stage]) -> dict[str, str]:
         if (names := tuple(stage.scope for stage in stages)) not in self._found:
-            self._found[names] = dict(
-                sorted({**self._files(names), **self._modules(names), **self._packages(names)}.items())
-            )
+            files = self._files(names) | self._modules(names)
+            home = {HOME: self._now.home} if files else {}
+            self._found[names] = dict(sorted((files | home | self._packages(names)).items()))
         return self._found[names]
 
     def _undeclared(self) -> set[str]:
@@ -145,6 +111,8 @@ class Observer:
     def _is_input(self, entry: str) -> bool:
         """Not if the plugin wrote it, or it was there for a moment only."""
         path, stamp = self._stamps[entry]
+        if path in self._may_be_written and self._may_be_written[path] != _state_of(path):
+            self._written.add(path)
         return path not in self._written and (stamp is None or os.path.exists(path))
 
     def _modules(self, names: Sequence[str]) -> dict[str, str]:
@@ -171,8 +139,23 @@ class Observer:
             and name not in sys.stdlib_module_names
             if not is_ours(name) and _is_installed_module(module)
         }
+        tops -= self._only_for_others(names, tops)
         versions = {f"package {top}": self._now.digest(f"package {top}") for top in ["python", *tops]}
         return {entry: version for entry, version in versions.items() if version not in ("", ABSENT)}
+
+    def _only_for_others(self, names: Sequence[str], tops: set[str]) -> set[str]:
+        """The packages that other plugins name or require, and these do not. One that none names counts for all."""
+        scopes = self._bundle.scopes
+        own = {top for name in names for top in scopes[name].named_packages}
+        others = {top for scope in scopes.values() for top in scope.named_packages} - own - {"numpy"}
+        if not others or any(scopes[name].is_dynamic for name in names) or self._undeclared():
+            return set()
+        return with_requirements(others, tops) - with_requirements({*own, "numpy"}, tops)
+
+
+def _state_of(path: str) -> list[Any]:
+    """SQLite may write to a second file at first."""
+    return [stamp_of(each) for each in (path, f"{path}-wal") if os.path.isfile(each) and os.path.getsize(each)]
 
 
 def _homes(module: Any) -> list[Any]:

@@ -59,8 +59,9 @@ class _Worker:
         self._never_closed = contextlib.ExitStack()  # the user's modules stay importable until the process ends
         self._never_closed.enter_context(bundle.active())
         self.observer = Observer(bundle)
-        self.seeding.watch_forks()
+        self.seeding.watch_children()
         self._sent_objects: dict[str, Any] | None = None  # by name; None until the plugins are loaded
+        self._unfinished_block: dict[Any, Any] = {}
         self._harmless_generators: set[str] = set()
 
     def _pulse(self) -> None:
@@ -73,6 +74,7 @@ class _Worker:
         outcome = self._compute(batch)
         self.seeding.look_for_draws()
         if self.seeding.missed_a_draw:
+            self._unfinished_block.clear()
             outcome = self._compute(batch)  # now with the global generators seeded before every call
         self._refuse_kept_generators(kept, batch, outcome.steps)
         self.bundle.check_unchanged()
@@ -122,7 +124,14 @@ class _Worker:
         outcome, replicators = Outcome(), list[Replicator]()
         self.seeding.begin_trial()
         with recorded_warnings() as caught:
-            context = Context(self.bundle.inputs, caught, self.seeding, observer=self.observer, marker=self.marker)
+            context = Context(
+                self.bundle.inputs,
+                caught,
+                self.seeding,
+                observer=self.observer,
+                marker=self.marker,
+                unfinished_block=self._unfinished_block,
+            )
             loop = BatchLoop(context, most_steps)
             for position, work in enumerate(batch):
                 start = perf_counter()

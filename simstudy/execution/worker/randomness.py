@@ -1,18 +1,20 @@
 """Randomness that does not come from `rng`. The global generators are seeded, and other kept generators are refused."""
 
 import gc
+import multiprocessing
 import os
 import pickle
 import random
 import sys
 import types
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from simstudy.plan.fingerprints.modules import is_local
-from simstudy.plan.seeding import global_random
+from simstudy.plan.seeding import global_random, seeds
 
 _GENERATORS = (
     np.random.Generator,
@@ -21,6 +23,8 @@ _GENERATORS = (
     np.random.SeedSequence,
     random.Random,
 )
+# A proxy holds nothing itself, and any look at it raises once its object is gone.
+_PASSED_OVER = (types.ModuleType, random.SystemRandom, *weakref.ProxyTypes)
 _MOST_OBJECTS, _MOST_ITEMS = 5000, 500  # searched within one holder, and within one container
 _UNKNOWN_STATE = ()  # equal to no real state
 
@@ -40,15 +44,27 @@ class GlobalSeeding:
     def __init__(self, always: bool = False) -> None:
         self.is_needed = self.is_on = always
         self._state_as_seeded: tuple[Any, ...] | None = None
+        self._call, self._children = (seeds.digest(None), 0, 0), 0  # the latest seeds, and the processes begun since
 
-    def watch_forks(self) -> None:
-        """A forked child draws from a copy, which leaves no trace here. So a fork counts as a draw."""
+    def watch_children(self) -> None:
+        """A child process's draws leave no trace here, so starting one counts as a draw.
 
-        def forget_state() -> None:
-            self._state_as_seeded = _UNKNOWN_STATE
-
+        A forked child has a copy of the generators. Any other is sent this process's settings, and is seeded as it
+        unpickles them.
+        """
         if hasattr(os, "register_at_fork"):
-            os.register_at_fork(before=forget_state)
+            os.register_at_fork(before=self._forget_state)
+        process: Any = multiprocessing.current_process()
+        process._config["simstudy"] = _CallsOnUnpickling(global_random.seed, self._seeds_of_next_child)
+
+    def _forget_state(self) -> None:
+        self._state_as_seeded = _UNKNOWN_STATE
+
+    def _seeds_of_next_child(self) -> tuple[str, int, int]:
+        self._forget_state()
+        self._children += 1
+        stream, replication, draw = self._call
+        return seeds.stream(stream, "child", str(self._children)), replication, draw
 
     def begin_trial(self) -> None:
         self.is_on, self._state_as_seeded = True, None
@@ -56,6 +72,7 @@ class GlobalSeeding:
     def seed(self, stream: str, replication: int, draw: int) -> None:
         self.look_for_draws()
         global_random.seed(stream, replication, draw)
+        self._call, self._children = (stream, replication, draw), 0
         self._state_as_seeded = None if self.is_needed else global_random.state()
 
     def end_trial(self) -> None:
@@ -71,6 +88,16 @@ class GlobalSeeding:
     def missed_a_draw(self) -> bool:
         """Whether a plugin was seen to draw while the calls were not being seeded."""
         return self.is_needed and not self.is_on
+
+
+class _CallsOnUnpickling:
+    """Unpickling it calls a function, with the arguments that `arguments` gave when it was pickled."""
+
+    def __init__(self, function: Callable[..., None], arguments: Callable[[], tuple[Any, ...]]) -> None:
+        self._function, self._arguments = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._function, self._arguments()
 
 
 class KeptGenerators:
@@ -122,7 +149,7 @@ def _generators_in(holder: Any) -> list[Any]:
     """Search an object breadth first. The global generators are passed over, since they are seeded."""
     found, waiting, seen = [], [holder], set(global_random.NAMES)
     for value in waiting:  # the list grows as the loop goes
-        if id(value) in seen or isinstance(value, types.ModuleType | random.SystemRandom):
+        if id(value) in seen or issubclass(type(value), _PASSED_OVER):
             continue
         seen.add(id(value))
         if isinstance(value, _GENERATORS):
@@ -140,4 +167,4 @@ def _objects_in(value: Any) -> list[Any]:
         if isinstance(value, type):
             return [*vars(value).values(), *value.__bases__]
         return [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value), *globals_of(value).values()]
-    return [each for each in gc.get_referents(value)[:_MOST_ITEMS] if not isinstance(each, str | int | float)]
+    return [each for each in gc.get_referents(value)[:_MOST_ITEMS] if not issubclass(type(each), str | int | float)]

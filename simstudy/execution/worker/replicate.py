@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from simstudy.execution.worker import cell_cache
 from simstudy.execution.worker.attempts import FAILED, NO_NOTES, Attempts, Context, Notes
 from simstudy.execution.worker.calls import Call
 from simstudy.execution.worker.copies import private_copy
@@ -163,7 +164,10 @@ class Replicator:
         if not self.steps:
             return []
         in_measures = sum(each.collector.seconds for each in self.measures)
-        shared_seconds = max(self.seconds - in_measures, 0) / (self.steps * len(self._wanted_draws))
+        waited = self.source.waited + (self.simulation.call.waited if self.simulation else 0)
+        shared_seconds = max(self.seconds - in_measures - waited, 0) / (self.steps * len(self._wanted_draws))
+        for each in self.measures:
+            each.collector.seconds = max(each.collector.seconds - each.call.waited, 0)
         return [self._chunk(each.measure, each.collector, shared_seconds) for each in self.measures]
 
     def _chunk(self, measure: Measure, collector: Collector, shared_seconds: float) -> Chunk:
@@ -183,6 +187,7 @@ class Replicator:
             warnings={row: "\n".join(lines) for row, lines in collector.warnings.items()},
             seconds=collector.seconds / collector.count,
             shared_seconds=shared_seconds,
+            cell_seconds=max(cell_cache.cost_of(stage.spec) for stage in self.recipe.stages(measure)),
             recorded_order=collector.order,
         )
 
@@ -197,7 +202,7 @@ class Simulation:
     def __init__(self, recipe: Recipe, stage: Stage, context: Context, first_replication: int) -> None:
         self.kept_generator: str | None = None
         self._recipe, self._stage, self._first_replication = recipe, stage, first_replication
-        self._call = Call(stage.spec, "simulator", context.inputs)
+        self.call = Call(stage.spec, "simulator", context.inputs)
         self._fitting = Attempts(context, stage, stage.stream, label="fit")
         self._sampling = Attempts(context, stage, recipe.sample_stream, label="sample")
         self._sample_rng = generators(recipe.sample_stream, recipe.draws)
@@ -230,7 +235,7 @@ class Simulation:
             yield Draw(inputs, notes.followed_by(of_sample), fit_seconds, sample_seconds)
 
     def _fit(self, reference: Any, replication: int) -> Any:
-        simulator = self._call.new_simulator()
+        simulator = self.call.new_simulator()
         if replication == self._first_replication:  # searching an object is slow, so it is done once
             self._to_watch = KeptGenerators({f"the simulator {type(simulator).__name__}": simulator})
         fit_function = getattr(simulator.fit, "__func__", simulator.fit)  # unlike a bound method, it can be cached

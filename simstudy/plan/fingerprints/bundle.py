@@ -24,7 +24,8 @@ class Scope:
     modules: frozenset[str]
     names: frozenset[tuple[str, str]]  # each with its module
     shared: frozenset[str]  # functions and variables, through which a cache could serve another plugin
-    packages: frozenset[str]
+    packages: frozenset[str]  # that its modules import
+    named_packages: frozenset[str]  # those among them that its own code names
     is_dynamic: bool
 
 

@@ -33,4 +33,6 @@ def capture(held: Held) -> tuple[Live, Contents]:
         for_seeds = seed_digest(value, home, pickle_for_seeds)
     except Exception:  # no earlier release could run with such an object, so any stream will do
         for_seeds = digest
-    return Live(name, digest, is_code=is_code, for_seeds=for_seeds, pickled=content), contents
+    return Live(
+        name, digest, is_code=is_code, for_seeds=for_seeds, pickled=content, holds_code=bool(contents.functions)
+    ), contents

@@ -6,6 +6,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import types
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import cloudpickle
 import numpy as np
 
 from simstudy.plan.fingerprints.uses import Root, instructions, uses_of
-from simstudy.plan.plugins.live import is_cached
+from simstudy.plan.plugins.live import is_cached, without_kept_work
 from simstudy.plan.seeding import global_random
 from simstudy.plan.seeding.seed_digest import closure_value
 
@@ -32,11 +33,13 @@ class Contents:
 
     Attributes:
         roots: the names in other modules that were met.
+        words: those in the strings of the functions read.
         functions: for each function read, its own code's digest and what to say when that changes.
     """
 
     def __init__(self, home: str = "__main__") -> None:
         self.roots: set[Root] = set()
+        self.words: set[str] = set()
         self.functions: dict[str, tuple[str, str]] = {}
         self.is_dynamic = False
         self._whole = {"__main__", home, *cloudpickle.list_registry_pickle_by_value()}
@@ -101,7 +104,7 @@ class Contents:
     def _reduced(self, value: Any) -> Iterator[Any]:
         try:
             reducer = copyreg.dispatch_table.get(type(value))
-            parts: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+            parts: Any = reducer(value) if reducer else without_kept_work(value).__reduce_ex__(4)
         except (TypeError, pickle.PicklingError):
             yield cloudpickle.dumps(value)
             return
@@ -140,6 +143,8 @@ class Contents:
             return self.digest(value.__wrapped__)
         if isinstance(value, type):
             members = {name: each for name, each in vars(value).items() if name not in _NOT_OF_A_CLASS}
+            if "__pydantic_core_schema__" in members:
+                members = _members_of_a_model(members)
             return value.__name__, self.digest([value.__bases__, members])
         return self._function(value)
 
@@ -147,6 +152,7 @@ class Contents:
         code, known = function.__code__, function.__globals__
         uses = uses_of(code, known.get("__package__") or "")
         self.roots |= uses.imports
+        self.words |= uses.words
         self.is_dynamic |= uses.is_dynamic
         used = {
             ".".join(chain): self._module(found, chain[1:])
@@ -159,6 +165,13 @@ class Contents:
         self.functions.setdefault(code.co_qualname, (self.digest(code), f"{code.co_name} changed ({place})"))
         closure = [closure_value(cell) for cell in function.__closure__ or ()]
         return used, self.digest([code, function.__defaults__, function.__kwdefaults__, closure, vars(function)])
+
+
+def _members_of_a_model(members: dict[str, Any]) -> dict[str, Any]:
+    """Pydantic's validator holds addresses in memory. Its schema, less those, says the same."""
+    own = {name: each for name, each in members.items() if not name.startswith(("__pydantic_", "__signature__"))}
+    schema = re.sub(r"( at 0x[0-9a-f]+|:\d{6,})", "", repr(members["__pydantic_core_schema__"]))
+    return {**own, "schema": schema, "fields": members.get("__pydantic_fields__")}
 
 
 def _hashed(content: Any) -> str:

@@ -4,9 +4,9 @@ import inspect
 import os
 import re
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.errors import InputError, brief
 from simstudy.plan.fingerprints.bundle import Bundle, Scope, stamp_of
@@ -16,7 +16,7 @@ from simstudy.plan.fingerprints.dependencies import file_digest
 from simstudy.plan.fingerprints.modules import check_not_shadowed, is_ours
 from simstudy.plan.fingerprints.reach import Reach
 from simstudy.plan.fingerprints.settings import changed_settings
-from simstudy.plan.fingerprints.uses import Root, names_in_text
+from simstudy.plan.fingerprints.uses import Chain, Root, names_in_text, words_in
 from simstudy.plan.plugins import targets
 from simstudy.plan.plugins.live import Live
 from simstudy.plan.seeding import seeds
@@ -28,6 +28,7 @@ from simstudy.study.schema import Study
 class Declared:
     identity: str  # of the arguments, whole and in their places
     content: dict[str, str]  # digests of the code and files
+    named_content: dict[str, str]  # those of them on which keys from version 0.2.0 rest
     scope: str
     files: frozenset[str]
 
@@ -39,6 +40,13 @@ class _Found:
     targets: list[str] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     objects: list[Live] = field(default_factory=list)
+
+
+class _Code(NamedTuple):
+    content: dict[str, str]
+    named_content: dict[str, str]
+    scope: str
+    settings: list[Any]  # those that the caller has changed
 
 
 class Declarer:
@@ -56,7 +64,8 @@ class Declarer:
         self._typed = " ".join(study.command[1:])  # paths in the overrides start from the working folder
         self._live: dict[Held, Live] = {}
         self._contents: dict[Live, Contents] = {}
-        self._code: dict[Any, tuple[dict[str, str], str, list[Any]]] = {}
+        self._code: dict[Any, _Code] = {}
+        self._scope_names: dict[Scope, str] = {}
         self._targets: dict[Any, Any] = {}
         self._no_files: set[str] = set()
         for written in study.inputs:
@@ -79,12 +88,18 @@ class Declarer:
     def declare(self, stage: str, spec: dict[str, Any]) -> Declared:
         found = _Found()
         identity = self._walk(spec, stage, found)
-        content, scope, settings = self._reached(found)
+        code = self._reached(found)
         signature = targets.named_parameters(self.locate(spec["_target_"]))
         if not any(each.kind is each.VAR_KEYWORD for each in signature.values()):  # it cannot tell their order
             identity = sorted(identity, key=lambda item: item[0])
         files = frozenset(text for text in found.texts if text in self.files)
-        return Declared(seeds.digest([identity, settings]), {**content, **found.content}, scope, files)
+        return Declared(
+            identity=seeds.digest([identity, code.settings]),
+            content=code.content | found.content,
+            named_content=code.named_content | found.content,
+            scope=code.scope,
+            files=files,
+        )
 
     def _walk(self, value: Any, place: str, found: _Found) -> Any:
         """Note what an argument reaches, and return what identifies it."""
@@ -122,30 +137,51 @@ class Declarer:
                 }
         return value
 
-    def _reached(self, found: _Found) -> tuple[dict[str, str], str, list[Any]]:
-        """The digests of a plugin's code, the name of its scope, and the settings that the caller has changed."""
+    def _reached(self, found: _Found) -> _Code:
         mentioned = frozenset(chain for text in found.texts for chain in names_in_text(text))
-        if (known := (tuple(found.targets), tuple(found.objects), mentioned)) not in self._code:
-            roots = {root for target in found.targets for root in self._roots_of(target)}
-            roots |= {(module, chain) for module, _ in roots for chain in mentioned}
-            objects, settings = list(found.objects), dict[tuple[str, ...], Live]()
-            while True:
-                inside = [self._contents[live] for live in objects]
-                reach = Reach(self._bundle, roots.union(*(each.roots for each in inside)))
-                changed = changed_settings(self._bundle, reach.scope)
-                if not (new := {name: self.captured(Held(changed[name])) for name in changed if name not in settings}):
-                    break
-                settings |= new
-                objects += new.values()
-            for name, (digest, change) in (item for each in inside for item in each.functions.items()):
-                reach.content[f"function {name}"], reach.changes[f"function {name}"] = digest, change
-            scope = reach.scope
-            is_dynamic = scope.is_dynamic or any(each.is_dynamic for each in inside)
-            self._bundle.scopes[name := str(len(self._code))] = Scope(**{**vars(scope), "is_dynamic": is_dynamic})
-            self._bundle.settings |= settings
-            self.changes |= reach.changes
-            self._code[known] = reach.content, name, sorted((name, live.digest) for name, live in settings.items())
+        self._cached_reach(found, mentioned, frozenset())  # which puts its modules into the bundle
+        sources = [source for _, source in self._bundle.modules.values()]
+        words = {word for text in found.texts for word in words_in(text)}
+        # Most are levels that no module has, and each other set of words costs a walk through the code.
+        in_code = frozenset(word for word in words if any(word.encode() in source for source in sources))
+        return self._cached_reach(found, mentioned, in_code)
+
+    def _cached_reach(self, found: _Found, mentioned: frozenset[Chain], words: frozenset[str]) -> _Code:
+        known = tuple(found.targets), tuple(found.objects), mentioned, words
+        if known not in self._code:
+            self._code[known] = self._reach(found, mentioned, words)
         return self._code[known]
+
+    def _reach(self, found: _Found, mentioned: frozenset[Chain], words: frozenset[str]) -> _Code:
+        roots = {root for target in found.targets for root in self._roots_of(target)}
+        roots |= {(module, chain) for module, _ in roots for chain in mentioned}
+        objects, settings = list(found.objects), dict[tuple[str, ...], Live]()
+        while True:  # a setting may be an object that reaches more code, with more settings
+            inside = [self._contents[live] for live in objects]
+            reach = Reach(
+                self._bundle,
+                roots.union(*(each.roots for each in inside)),
+                words.union(*(each.words for each in inside)),
+            )
+            changed = changed_settings(self._bundle, reach.scope)
+            new = {name: self.captured(Held(changed[name])) for name in changed if name not in settings}
+            if not new:
+                break
+            settings |= new
+            objects += new.values()
+        functions = {}
+        for name, (digest, change) in (item for each in inside for item in each.functions.items()):
+            functions[f"function {name}"], reach.changes[f"function {name}"] = digest, change
+        # Plugins that have the same `prepare` share its result, and so the files that it has read.
+        shared = reach.scope.shared | {*found.targets, *(live.digest for live in found.objects)}
+        is_dynamic = reach.scope.is_dynamic or any(each.is_dynamic for each in inside)
+        scope = replace(reach.scope, shared=shared, is_dynamic=is_dynamic)
+        scope_name = self._scope_names.setdefault(scope, str(len(self._scope_names)))
+        self._bundle.scopes[scope_name] = scope
+        self._bundle.settings |= settings
+        self.changes |= reach.changes
+        digests = sorted((name, live.digest) for name, live in settings.items())
+        return _Code(reach.content | functions, reach.named_content | functions, scope_name, digests)
 
     def locate(self, target: Any) -> Any:
         if not isinstance(target, str | Live):

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 from simstudy.errors import InputError
@@ -11,6 +13,7 @@ from simstudy.plan.seeding.seeds import digest
 
 ABSENT, UNSTEADY = "absent", "changed during the run"
 _STUDY, _HERE = "<study>", "<cwd>"
+HOME = f"place {_STUDY}"  # this entry has no digest, but the folder in which the study then was
 
 
 def file_digest(file: str) -> str:
@@ -28,8 +31,11 @@ def module_digest(source: bytes, file: str) -> str:
 class Dependencies:
     """Places are told from the study's folder or the working folder, so that a project can be moved or copied."""
 
-    def __init__(self, folder: str | None) -> None:
+    def __init__(self, folder: str | None, code: Callable[[], bytes] = bytes) -> None:
+        """`code` gives the user's code, in which a path may be written out."""
+        self._code = cache(code)
         self.bases = {_STUDY: folder or os.getcwd(), _HERE: os.getcwd()}
+        self.home = self.bases[_STUDY]
         self._digests: dict[str, str] = {}
 
     def entry(self, kind: str, path: str) -> str:
@@ -45,6 +51,27 @@ class Dependencies:
         if entry not in self._digests:
             self._digests[entry] = self._digest_now(entry, path)
         return self._digests[entry]
+
+    def since(self, observed: Mapping[str, str], entry: str) -> str:
+        """The digest that one of some observed entries has now, although the project may have been moved or copied.
+
+        A plugin may build a path from its own place, or have it written out. So a file counts as unchanged only if it
+        is so in each of the two places in which it exists.
+        """
+        kind, _, place = entry.partition(" ")
+        home, then = observed.get(HOME, self.home), observed[entry]
+        if entry == HOME:
+            return then
+        if home == self.home or kind == "package" or place.startswith(_HERE):
+            return self.digest(entry)
+        if not place.startswith(_STUDY):
+            other = os.path.normpath(os.path.join(self.home, os.path.relpath(place, home)))
+        elif os.fsencode(home) in self._code():
+            other = place.replace(_STUDY, home, 1)
+        else:
+            return self.digest(entry)
+        digests = {self.digest(entry), self.digest(f"{kind} {other}")} - {ABSENT}
+        return next((each for each in digests if each != then), then) if digests else ABSENT
 
     def _digest_now(self, entry: str, path: str | None) -> str:
         kind, _, place = entry.partition(" ")

@@ -1,11 +1,15 @@
 """Finding modules without running them, and telling a user's own from installed ones."""
 
+import contextlib
 import importlib.machinery
 import importlib.metadata
 import importlib.util
 import os
+import re
 import sys
 import sysconfig
+from collections.abc import Collection, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +20,23 @@ _INSTALLED = tuple({sysconfig.get_path(kind) + os.sep for kind in ("stdlib", "pu
 
 
 def is_installed(path: str) -> bool:
-    return path.startswith(_INSTALLED) or f"{os.sep}site-packages" in path or f"{os.sep}dist-packages" in path
+    if path.startswith(_INSTALLED) or f"{os.sep}site-packages" in path or f"{os.sep}dist-packages" in path:
+        return True
+    for folder in sys.path:  # `pip install --target` puts packages into any folder
+        start = os.path.join(os.path.abspath(folder), "")
+        if path.startswith(start) and path[len(start) :].partition(os.sep)[0] in _installed_in(start):
+            return True
+    return False
+
+
+@cache
+def _installed_in(folder: str) -> set[str]:
+    """The files and folders there that pip has recorded."""
+    found = set()
+    with contextlib.suppress(OSError, ValueError):
+        for record in Path(folder).glob("*.dist-info/RECORD"):
+            found |= {re.split("[/,]", line)[0] for line in record.read_text(encoding="utf-8").splitlines()}
+    return found - {"", "..", "bin", "__pycache__"}
 
 
 def is_ours(name: str) -> bool:
@@ -68,6 +88,28 @@ def package_version(top: str) -> str:
             files = [line for line in (found.read_text("RECORD") or "").splitlines() if line.startswith(top)]
             versions[-1] += "+" + digest(sorted(line for line in files if "=" in line and "-info/" not in line))[:8]
     return " ".join(versions)
+
+
+def with_requirements(tops: Iterable[str], among: Collection[str]) -> set[str]:
+    """These top-level modules, and those `among` the others that they require, however indirectly or optionally."""
+    found, needed = set(tops), set[str]()
+    while True:
+        for top in found:
+            needed |= _names_and_requirements(top)[1]
+        more = {top for top in among if top not in found and _names_and_requirements(top)[0] & needed}
+        if not more:
+            return found
+        found |= more
+
+
+@cache
+def _names_and_requirements(top: str) -> tuple[set[str], set[str]]:
+    def plain(requirement: str) -> str:
+        return re.sub(r"[-_.]+", "-", re.split(r"[^\w.-]", requirement)[0]).lower()
+
+    holders = _distributions(top)
+    names = {plain(each.name) for each in holders}
+    return names, names | {plain(requirement) for each in holders for requirement in each.requires or ()}
 
 
 def _distributions(top: str) -> list[importlib.metadata.Distribution]:

@@ -1,4 +1,7 @@
-"""The code that a plugin can reach: its function, what that names, and the modules' top-level statements."""
+"""The code that a plugin can reach. All code of its modules counts, unless it is shown not to.
+
+What is left out are the plain functions and constants that it does not name, in its code or in any string.
+"""
 
 import ast
 import hashlib
@@ -16,6 +19,11 @@ from simstudy.plan.fingerprints.uses import Chain, Root
 # Our methods count as a user's code does. The engine does not, since its numbers never change.
 _METHODS = ("simstudy.gof", "simstudy.simulators", "simstudy.data", "simstudy.experiments")
 _LONGEST_CHAIN = 8
+# Decorators that are known to keep a function nowhere else: all those of these packages, and those named.
+_ONLY_WRAPPING = (
+    *[("simstudy",), ("numba",), ("contextlib",), ("numpy", "vectorize"), ("numpy", "errstate")],
+    *[("functools", name) for name in ("cache", "lru_cache", "wraps", "singledispatch")],
+)
 
 
 @dataclass(frozen=True)
@@ -30,10 +38,12 @@ class Reach:
 
     Attributes:
         content: a digest for each part reached.
+        named_content: the parts of it that compiled code names. Keys from version 0.2.0 rest on these alone.
         changes: what to say when a part has changed.
     """
 
-    def __init__(self, bundle: Bundle, roots: Iterable[Root]) -> None:
+    def __init__(self, bundle: Bundle, roots: Iterable[Root], words: Iterable[str] = ()) -> None:
+        """`words` are those in the plugin's arguments, and in the strings of code that is in no module."""
         self.content: dict[str, str] = {}
         self.changes: dict[str, str] = {}
         self._bundle = bundle
@@ -44,17 +54,48 @@ class Reach:
         self._packages: set[str] = set()
         self._is_dynamic = False
         self._waiting: list[Root] = list(roots)
-        seen = set()
+        self._followed: set[Root] = set()
+        self._taken: list[tuple[str, Fragment]] = []  # of the user's modules
+        self._words = set(words)
+        self._follow_all()
+        self.named_content = dict(self.content)
+        while unnamed := self._not_shown_to_be_unused() - self._followed:
+            self._waiting += sorted(unnamed)
+            self._follow_all()
+
+    def _follow_all(self) -> None:
         while self._waiting:
-            if (root := self._waiting.pop()) not in seen:
-                seen.add(root)
+            if (root := self._waiting.pop()) not in self._followed:
+                self._followed.add(root)
                 self._follow(*root)
+
+    def _not_shown_to_be_unused(self) -> set[Root]:
+        """Classes, decorated functions, and all that is named in an `assert` or a string."""
+        found: set[Root] = set()
+        for name, part in self._taken:
+            uses = part.uses_in_asserts
+            self._words |= part.uses.words | uses.words
+            found |= {*uses.imports, *((name, chain) for chain in uses.chains), *[(name, ())] * uses.is_dynamic}
+        for name in self._entered:
+            if is_ours(name) or (module := self._modules[name]) is None:
+                continue
+            code = module.code
+            found |= {(name, (word,)) for word in self._words & {*code.definitions, *code.variables, *code.bindings}}
+            for defined, part in code.definitions.items():
+                if not part.is_plain or not all(_is_known_to_only_wrap(code, each) for each in part.decorators):
+                    found.add((name, (defined,)))
+        return found
 
     @property
     def scope(self) -> Scope:
         modules = frozenset(name for name in self._entered if self._modules[name])
         return Scope(
-            modules, frozenset(self._names), frozenset(self._shared), frozenset(self._packages), self._is_dynamic
+            modules=modules,
+            names=frozenset(self._names),
+            shared=frozenset(self._shared),
+            packages=frozenset(self._packages),
+            named_packages=frozenset(self._packages & {name.partition(".")[0] for name, _ in self._followed}),
+            is_dynamic=self._is_dynamic,
         )
 
     def _module(self, name: str) -> _Module | None:
@@ -100,7 +141,7 @@ class Reach:
                 self._enter(other)
 
     def _only_wraps(self, name: str, decorator: Chain, depth: int = 0) -> bool:
-        """Whether a decorator cannot put the function into a registry, through which others would reach it."""
+        """Whether version 0.2.0 took a decorator to put the function into no registry. It decides `named_content`."""
         if is_ours(name) or (module := self._module(name)) is None:
             return True
         code = module.code
@@ -157,6 +198,8 @@ class Reach:
         if (entry := f"code {name}.{defined}".rstrip(".")) in self.content:
             return
         self._note(entry, part.digest, change)
+        if not is_ours(name):
+            self._taken.append((name, part))
         if is_ours(name) and "__getattr__" in self._variables(name):  # it only lists exports
             del self.content[entry]
             return
@@ -170,6 +213,11 @@ class Reach:
 
     def _note(self, entry: str, digest: str, change: str) -> None:
         self.content[entry], self.changes[entry] = digest, change
+
+
+def _is_known_to_only_wrap(code: SourceCode, decorator: Chain) -> bool:
+    names = [(*home.split("."), *chain, *decorator[1:]) for home, chain in code.bindings.get(decorator[0], ())]
+    return bool(names) and all(any(name[: len(known)] == known for known in _ONLY_WRAPPING) for name in names)
 
 
 def _exports(name: str, chain: Chain) -> list[Root]:

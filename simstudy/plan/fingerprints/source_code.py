@@ -31,6 +31,30 @@ class Fragment:
         uses.is_dynamic |= not {"locals", "vars"}.isdisjoint(code.co_names)
         return uses
 
+    @cached_property
+    def uses_in_asserts(self) -> Uses:
+        """The compiler leaves those out of `uses`, along with the docstrings."""
+        uses = Uses()
+        for node in (each for statement in self.nodes for each in ast.walk(statement)):
+            is_debug_block = isinstance(node, ast.If) and "__debug__" in ast.unparse(node.test)
+            for part in ast.walk(node) if is_debug_block or isinstance(node, ast.Assert) else ():
+                if isinstance(part, ast.Assert):
+                    texts = [ast.unparse(each) for each in (part.test, part.msg) if each]
+                    # Within a function, since `await` could not be compiled outside one.
+                    source = "async def checks():\n" + "".join(f"    ({text})\n" for text in texts)
+                    uses_of(compile(source, "", "exec", dont_inherit=True), self._package, uses)
+                elif is_debug_block and isinstance(part, ast.Name):
+                    uses.chains.add((part.id,))
+        return uses
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a function or a constant, and defining it calls nothing but its decorators."""
+        node = self.nodes[0]
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+            return not any(isinstance(each, ast.Call) for each in ast.walk(node.args))
+        return not isinstance(node, ast.ClassDef)
+
     @property
     def decorators(self) -> list[Chain]:
         return [_chain(each) for node in self.nodes for each in getattr(node, "decorator_list", [])]

@@ -24,6 +24,7 @@ _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR")
 class Uses:
     chains: set[Chain] = field(default_factory=set)  # from global names
     imports: set[Root] = field(default_factory=set)
+    words: set[str] = field(default_factory=set)  # in its strings, where a formula or a query may name anything
     is_dynamic: bool = False
 
 
@@ -39,11 +40,17 @@ def names_in_text(text: str) -> set[Chain]:
     }
 
 
+def words_in(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d]\w*", text))
+
+
 def uses_of(code: types.CodeType, package: str, uses: Uses | None = None) -> Uses:
     uses = uses or Uses()
     chain: list[str] = []
     steps = list(instructions(code))
     for position, step in enumerate(steps):
+        if step.opname == "LOAD_CONST":  # a docstring is never loaded
+            uses.words |= _words_in_constant(step.argval)
         if chain and step.opname in _ATTRIBUTE:
             chain.append(step.argval)
             continue
@@ -63,6 +70,12 @@ def uses_of(code: types.CodeType, package: str, uses: Uses | None = None) -> Use
             uses.chains |= names_in_text(constant)
     uses.is_dynamic |= not _DYNAMIC.isdisjoint(code.co_names) or {"sys", "modules"} <= set(code.co_names)
     return uses
+
+
+def _words_in_constant(value: object) -> set[str]:
+    if isinstance(value, tuple | frozenset):
+        return set().union(*map(_words_in_constant, value))
+    return words_in(value) if isinstance(value, str) else set()
 
 
 def absolute_name(name: str | None, level: int, package: str) -> str | None:

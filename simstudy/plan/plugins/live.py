@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from simstudy.plan.seeding import global_random
 from simstudy.support.moved import keep_released_name
@@ -24,6 +25,7 @@ class Live:
     is_code: bool  # an edit to a function or class makes its rows stale, whereas other data just has other rows
     for_seeds: str = field(compare=False)  # stands for it in a random stream
     pickled: bytes = field(compare=False, repr=False)
+    holds_code: bool = field(default=False, compare=False)  # whose bytecode is then part of `for_seeds`
 
     def load(self) -> Any:
         return pickle.loads(self.pickled)
@@ -40,6 +42,15 @@ class Pickled(NamedTuple):
 def is_cached(value: Any) -> bool:
     """Whether it is a function under `functools.cache` or `lru_cache`."""
     return type(value) is _CACHED_FUNCTION
+
+
+def without_kept_work(value: Any) -> Any:
+    """A function under `np.vectorize` keeps a ufunc from its first call on, which cannot be pickled."""
+    if not isinstance(value, np.vectorize) or not getattr(value, "_ufunc", None):
+        return value
+    unused = object.__new__(type(value))
+    vars(unused).update(vars(value), _ufunc={})
+    return unused
 
 
 def pickled(value: Any, home: str) -> Pickled:
@@ -62,7 +73,7 @@ def pickled_with_its_module(value: Any, home: str) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Adds two kinds of object that cloudpickle would get wrong."""
+    """Adds some kinds of object that cloudpickle would get wrong."""
 
     def __init__(self, file: io.BytesIO, home: str) -> None:
         super().__init__(file)
@@ -75,6 +86,8 @@ class _Pickler(cloudpickle.Pickler):
         # cloudpickle sends a cached function by its name alone, under which a worker would not find these.
         if is_cached(value) and (value.__module__ in ("__main__", self.home) or "<" in value.__qualname__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if (unused := without_kept_work(value)) is not value:
+            return unused.__reduce_ex__(self.proto)
         return super().reducer_override(value)
 
 

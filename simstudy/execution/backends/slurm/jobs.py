@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import getpass
+import os
 import shlex
 import subprocess
 import sys
@@ -27,6 +28,12 @@ _LEAST_PAUSE, _MOST_PAUSE = 1.0, 30.0  # seconds between two looks at the queue
 _REMINDER_SECONDS = 600.0  # after which it is said again that jobs are waiting
 _FRUITLESS_ROUNDS = 3  # how often all jobs may be replaced without a result between
 _MOST_REFUSALS = 10  # in a row, while no job is left
+_HARMFUL_VARIABLES = ("SBATCH_ARRAY_INX", "SBATCH_WAIT", "SBATCH_CLUSTERS", "SBATCH_ERROR")
+
+
+def _without_filters() -> dict[str, str]:
+    """The environment for squeue and scancel, which would take these variables to narrow their choice of jobs."""
+    return {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
 
 
 class _Job(SLURMJob):
@@ -43,6 +50,11 @@ class _Job(SLURMJob):
             job_extra_directives=[log, *directives_of(settings)],
         )
         self._folder = folder
+        # Variables such as SBATCH_PARTITION win over a script's lines, and only the command line wins over them. Those
+        # for options that the study leaves open still serve, as a site's defaults.
+        options = [word for line in self.job_header.splitlines() for word in shlex.split(line.removeprefix("#SBATCH"))]
+        unset = [word for name in _HARMFUL_VARIABLES for word in ("-u", name)]
+        self.submit_command = shlex.join(["env", *unset, "sbatch", *options, f"--job-name={folder.name}"])
 
     def job_script(self) -> str:
         """dask-jobqueue's own script would join the worker's arguments without quotes."""
@@ -88,6 +100,7 @@ class Jobs:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
+            env=_without_filters(),
         )
         watcher = threading.Thread(target=self._watch, daemon=True)
         try:
@@ -134,7 +147,7 @@ class Jobs:
     def _queue(self, *options: str) -> dict[str, _Status] | None:
         """Our jobs by their numbers, or None if SLURM does not answer."""
         command = ["squeue", "--noheader", "--format=%i|%T|%r", *self._selection, *options]
-        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True, env=_without_filters())
         if done.returncode:
             return None
         rows = (line.split("|", 2) for line in done.stdout.splitlines() if line.count("|") > 1)

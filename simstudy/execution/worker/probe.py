@@ -1,0 +1,10 @@
+"""A measure that simstudy adds to a spot check, to see whether the samples themselves come out the same again."""
+
+from typing import Any
+
+from simstudy.plan.fingerprints.contents import Contents
+
+
+def digest_of(sample: Any) -> int:
+    """Short enough to be exact as a float."""
+    return int(Contents().digest(sample)[:12], 16)
