@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-quick test-slurm lint docs benchmarks
+.PHONY: run test test-quick test-slurm test-edits lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/simstudy run mcda
@@ -15,6 +15,9 @@ test-quick: .venv/installed-dev
 
 test-slurm: .venv/installed-dev
 	$(BIN)/pytest -q -m slurm
+
+test-edits: .venv/installed-dev
+	$(BIN)/python tests/random_edits.py --edits 1000 --kills 100
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -2,8 +2,8 @@
 
     python tests/random_edits.py --edits 1000 --kills 100
 
-It tests whichever simstudy that Python has installed. Most edits change one row in a hundred, since the spot check would
-hide a fault that showed in every row.
+It tests whichever simstudy that Python has installed. Most edits change one row in a hundred, since the spot check
+would hide a fault that showed in every row.
 """
 
 import argparse
@@ -261,13 +261,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--edits", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--edits-a-study", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--first-seed", type=int, default=100)
     options = parser.parse_args()
-    each, made, faults = 10, Counter(), []  # edits to a study
+    each, made, faults = options.edits_a_study, Counter(), []
     studies = -(-options.edits // each)
-    killed = -(-options.kills // 5)  # studies, each with five kills, spread among the others
-    kills = [5 * (number * killed % studies < killed) for number in range(studies)]
+    most = min(options.kills, 5) or 1  # kills in one study
+    killed = -(-options.kills // most)  # studies with kills, which are spread among the others
+    kills = [most * (number * killed % studies < killed) for number in range(studies)]
     seeds = range(options.first_seed, options.first_seed + studies)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(options.jobs) as pool:
         for own, own_faults in pool.map(lambda seed, count: follow_edits(seed, each, count, folder), seeds, kills):

@@ -20,7 +20,9 @@ _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib/", "/usr/share/", os.p
 _PROGRAMS = ("/bin/", "/sbin/", "/usr/", os.path.dirname(sys.executable) + os.sep)
 _SCRIPT = re.compile(r"[^\s'\"]+\.(?:R|r|py|sh|jl|do|sas|stan)\b")
 _QUOTED = re.compile(r"""'([^']+)'|"([^"]+)\"""")
-_READING_SOURCE = ("tokenize", "simstudy.plan.fingerprints.bundle")
+# What lies beyond these on the stack has started the study, which an installed module may do as it is imported.
+_CALLING_USERS_CODE = ("simstudy.sweep", "simstudy.analysing", "simstudy.report.folder")
+_READING_SOURCE = ("tokenize", "simstudy.plan.fingerprints.bundle", "simstudy.plan.fingerprints.modules")
 
 
 class Access(NamedTuple):
@@ -47,9 +49,12 @@ def _is_the_users(path: str) -> bool:
 
 def _is_importing_a_library(frame: FrameType | None) -> bool:
     """What a library reads as it is imported, such as matplotlib's list of fonts, is its own affair."""
-    while frame and not (frame.f_code.co_name == "<module>" and frame.f_code.co_filename[:1] != "<"):
+    while frame and frame.f_globals.get("__name__") not in _CALLING_USERS_CODE:
+        code = frame.f_code
+        if code.co_name == "<module>" and code.co_filename[:1] != "<":
+            return frame.f_globals.get("__name__") != "__main__" and is_installed(code.co_filename)
         frame = frame.f_back
-    return bool(frame and frame.f_globals.get("__name__") != "__main__" and is_installed(frame.f_code.co_filename))
+    return False
 
 
 def _accesses(event: str, arguments: tuple[Any, ...], caller: FrameType) -> Iterator[Access]:

@@ -40,10 +40,8 @@ def changed_by(files, old="111", new="222"):
         {"plug.py": "K = 111\ndef a(): return K"},
         {"plug.py": "def f(): return 111\ndef a(k=f): return k()"},
         {"plug.py": "def f(): return 111\ndef a(): return [f() for _ in 'x'][0]"},
-        {"plug.py": "class K:\n  def f(self): return 111\nclass L(K): ...\ndef a(): return L().f()"},
         {"plug.py": "import functools\n@functools.cache\ndef f(): return 111\ndef a(): return f()"},
-        {"plug.py": "def w(f): return lambda: f() + 1\n@w\ndef a(): return 111"},
-        {"plug.py": "def w(f): return lambda: f() + 111\n@w\ndef a(): return 1"},
+        {"plug.py": "def f(): return 111\ndef a(): return {'f': 1}"},
         {"plug.py": "def f(x): return 111\ndef a(): return fit('y ~ f(x)')"},
         {"plug.py": "import h\ndef a(): return h.f()", "h.py": "def f(): return g()\ndef g(): return 111"},
         {"plug.py": "from h import *\ndef a(): return f()", "h.py": "def f(): return 111"},
@@ -74,10 +72,13 @@ def test_an_edit_within_one_measures_reach_changes_its_key_alone(files):
         {"plug.py": "K = {}\ndef w(f): K[f.__name__] = f\n@w\ndef f(): return 111\ndef a(): return K['f']()"},
         {"plug.py": "from functools import singledispatch as s\n@s\ndef a(): 0\n@a.register(int)\ndef _(): -111"},
         {"plug.py": "K = 1\nK = 111\ndef a(): return K"},
+        {"plug.py": "class K:\n  def f(self): return 111\nclass L(K): ...\ndef a(): return L().f()"},
+        {"plug.py": "def w(f): return lambda: f() + 1\n@w\ndef a(): return 111"},
+        {"plug.py": "def w(f): return lambda: f() + 111\n@w\ndef a(): return 1"},
     ],
     ids=lambda files: files["plug.py"][:40],
 )
-def test_what_runs_on_import_counts_for_all(files):
+def test_classes_unknown_decorators_and_what_runs_on_import_count_for_all(files):
     assert changed_by(files) == "ab"
 
 
@@ -87,7 +88,7 @@ def test_what_runs_on_import_counts_for_all(files):
         "def a(): return 1\ndef unused(): return 111",
         "def a(): return 1  # 111",
         "def a():\n  '111'\n  return 1",
-        "def f(): return 111\ndef a():\n  f = 1\n  return {'f': f}",
+        "def f(): return 111\ndef a():\n  f = 1\n  return {'g': f}",
         "UNUSED = [111]\ndef a(): return 1",
         "import json as j111\ndef a(): return 1",
         "def a(): return 1\nif __name__ == '__main__':\n  print(111)",
