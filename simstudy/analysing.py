@@ -17,6 +17,7 @@ from simstudy.analysis.performance import OVER_ESTIMANDS
 from simstudy.analysis.results import Results
 from simstudy.data.reader import read_table
 from simstudy.errors import InputError
+from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.seeding import seeds
 from simstudy.report.folder import write_folder
 from simstudy.report.provenance import describe_analysis
@@ -126,13 +127,14 @@ def analyse(
     config = compose_study(settings, overrides)[0].config
     del config["source"]
     study = read(Study, config, config=config)
-    check_analysis(study, code=" ".join(layout.scores).encode())
-    content = hashlib.sha256(pd.util.hash_pandas_object(imported.frame).to_numpy().tobytes()).hexdigest()
-    folder = study_folder(study) / f"analysis-{seeds.digest([content, list(imported.frame), config])[:8]}"
-    results = Results(imported.frame, config, describe_analysis(name, content, imported.notes), folder)
-    results._structure = imported.structure
-    with explaining_disk_errors(folder):
-        problems = write_folder(results)
+    with Bundle.of(study).workspace.active():  # for summaries in R
+        check_analysis(study, code=" ".join(layout.scores).encode())
+        content = hashlib.sha256(pd.util.hash_pandas_object(imported.frame).to_numpy().tobytes()).hexdigest()
+        folder = study_folder(study) / f"analysis-{seeds.digest([content, list(imported.frame), config])[:8]}"
+        results = Results(imported.frame, config, describe_analysis(name, content, imported.notes), folder)
+        results._structure = imported.structure
+        with explaining_disk_errors(folder):
+            problems = write_folder(results)
     report_failures(results)
     raise_problems(results, problems)
     return results

@@ -77,6 +77,7 @@ def prepare(composed: Composed) -> Plan:
             declared.check_analysis(study, plan.bundle.code())
     callers = (each.__file__ or "" for each in list(sys.modules.values()) if functions and is_local(each))
     plan.read_on_import.update(read, callers, (file for file, _ in plan.bundle.modules.values()))
+    plan.read_on_import.update(map(plan.bundle.workspace.path, plan.bundle.workspace.sources))
     return plan
 
 

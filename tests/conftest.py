@@ -1,5 +1,7 @@
 import compileall
+import functools
 import os
+import shutil
 import subprocess
 import sys
 
@@ -28,6 +30,19 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         for folder in ("simstudy", "experiments"):
             compileall.compile_dir(config.rootpath / folder, quiet=1)
+
+
+@functools.cache
+def has_r():
+    packages = "c('metafor', 'lme4', 'broom', 'data.table')"
+    ask = f"quit(status = !all(nzchar(vapply({packages}, function(name) system.file(package = name), ''))))"
+    return bool(shutil.which("Rscript")) and subprocess.run(["Rscript", "-e", ask]).returncode == 0
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("r") and not has_r():
+        reason = "R's tests need Rscript with metafor, lme4, broom and data.table. See .ci/run for Debian's packages"
+        (pytest.fail if os.environ.get("SIMSTUDY_REQUIRE_R") else pytest.skip)(reason)
 
 
 @pytest.fixture

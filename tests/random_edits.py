@@ -8,6 +8,7 @@ would hide a fault that showed in every row.
 
 import argparse
 import contextlib
+import functools
 import multiprocessing
 import os
 import pickle
@@ -51,6 +52,21 @@ IN_FILES = {
     "memmap": ("studies/map.bin", "float(np.memmap('map.bin', dtype=float)[0])"),
     "child": ("studies/my code/fit.sh", "float(subprocess.check_output(['sh', 'my code/fit.sh']))"),
 }
+# The same in R.
+IN_R_CODE = {
+    "constant": ("LIMIT <- {}", "LIMIT"),
+    "function": ("limit <- function() {}", "limit()"),
+    "default": ("usual <- function(value = {}) value", "usual()"),
+    "class": ("format.rule <- function(x, ...) {}", "format(structure(0, class = 'rule'))"),
+    "formula": ("KNOT <- {}", "model.frame(as.formula('~ I(KNOT)'))[[1]][1]"),
+    "registry": ("RULES <- list()\nRULES$only <- function() {}", "RULES$only()"),
+    "by_name": ("cap_1 <- function() {}", "get(paste0('cap_', 1))()"),
+    "helper": ("", "offset()"),
+    "data": ("", "scan('../data/cap.txt', quiet = TRUE)"),
+    "relative": ("", "read.csv('near.txt', header = FALSE)[[1]]"),
+    "memmap": ("", "readBin('map.bin', 'double')"),
+    "child": ("", "as.numeric(system2('sh', shQuote('my code/fit.sh'), stdout = TRUE))"),
+}
 OF_THE_STUDY = ("scale", "prepare", "prepare_file", "truth", "margin")
 HEADER = """
 import functools, os, pickle, subprocess, sys, time
@@ -65,16 +81,19 @@ SOURCES = {
     True: "@simstudy.batched(block=64)\ndef draw(n, count, rng):\n    time.sleep(float(os.environ['PAUSE']) * count)\n"
     "    return rng.normal(0, {}, (count, n))",
 }
+STYLES, IN_YAML = ["module", "module", "script", "lambdas", "r", "r"], ("module", "r")
 OPTIONS = ["tracking=off", "jobs=1"]
 
 
 class Project:
     """A study's description, which is edited and then written out anew."""
 
-    def __init__(self, folder, chance):
+    def __init__(self, folder, chance, styles):
         self.folder, self.chance = folder, chance
-        self.style = chance.choice(["module", "module", "script", "lambdas"])
+        self.style = chance.choice(styles)
         self.ways = {**IN_CODE, **IN_FILES, **(IN_MODULES_ONLY if self.style == "module" else {})}
+        if self.style == "r":
+            self.ways = IN_R_CODE
         self.numbers = dict.fromkeys([*self.ways, *OF_THE_STUDY], 1)
         self.methods = {name: chance.sample(sorted(self.ways), 3) for name in "ab"}
         self.levels, self.replications, self.padding = {"few": 3, "more": 5}, 200, ""
@@ -98,7 +117,8 @@ class Project:
         elif kind == "replications":
             self.replications = chance.choice([60, 130, 200, 300])
         elif kind == "text":
-            self.padding += f"# a remark\ndef unused_{len(self.padding)}():\n    return 0\n"
+            unused = "unused_{} <- function() 0" if self.style == "r" else "def unused_{}():\n    return 0"
+            self.padding += f"# a remark\n{unused.format(len(self.padding))}\n"
         else:
             kind, new = chance.choice(["move", "copy"]), self.folder.with_name(self.folder.name + "x")
             (shutil.move if kind == "move" else shutil.copytree)(self.folder, new)
@@ -120,6 +140,9 @@ class Project:
         }
         if self.style == "module":
             files |= {"studies/plug.py": self._code("Path(__file__).parent"), "studies/s.yaml": self._yaml()}
+        elif self.style == "r":
+            files |= {"studies/plug.R": self._r_code(), "studies/s.yaml": self._keys(lambda name: f"plug.R::{name}")}
+            files["studies/helper.R"] = f"offset <- function() {numbers['helper']}\n"
         else:
             files["studies/script.py"] = self._code("Path('../studies')") + self._call()
         for name, content in files.items():
@@ -150,6 +173,21 @@ class Project:
             parts.append(f"{head} {result}")
         return "\n".join(parts) + "\n"
 
+    def _r_code(self):
+        numbers, parts = self.numbers, ["source('helper.R')", self.padding]
+        parts += [text.format(numbers[way]) for way, (text, _) in self.ways.items()]
+        parts += [
+            f"draw <- function(n) {{ Sys.sleep(as.numeric(Sys.getenv('PAUSE'))); rnorm(n, 0, {numbers['scale']}) }}",
+            f"calibrate <- function(n) n * {numbers['prepare']} + scan('start.txt', quiet = TRUE)",
+            f"target <- function(n) {numbers['truth']} / n",
+            "close <- function(estimate) mean(abs(estimate) < scan('margin.txt', quiet = TRUE))",
+        ]
+        for name, ways in self.methods.items():
+            rare = f"c(estimate = {' + '.join(self.ways[way][1] for way in ways)} + prepared, rare = 1)"
+            result = f"if (sample[1] %% 0.1 < 0.001) {rare} else c(estimate = sum(sample))"
+            parts.append(f"fit_{name} <- function(sample, prepared = 0) {result}")
+        return "\n".join(parts) + "\n"
+
     def _keys(self, plugin):
         with_n = {
             name: f'{{"_target_": {plugin(name)}, "n": "${{cell.n}}"}}' for name in ("draw", "calibrate", "target")
@@ -159,7 +197,7 @@ class Project:
         keys = {
             "name": '"s"',
             "replications": self.replications,
-            "factors": f'{{"n": {list(self.levels.values()) if self.style == "module" else self.levels}}}',
+            "factors": f'{{"n": {list(self.levels.values()) if self.style in IN_YAML else self.levels}}}',
             "source": with_n["draw"],
             "methods": f"{{{methods}}}",
             "truth": with_n["target"],
@@ -218,7 +256,7 @@ def _run(folder, style, output, pause):
     os.environ["PAUSE"], sys.dont_write_bytecode = str(pause), True
     sys.path[:0] = [str(folder / "site-packages"), *([] if style == "module" else [os.getcwd()])]
     sys.argv = ["script.py", *OPTIONS, f"output={folder / output}"]
-    if style == "module":
+    if style in IN_YAML:
         simstudy.run("s.yaml", *sys.argv[1:])
     else:
         runpy.run_path(os.path.abspath("script.py"), run_name="__main__")
@@ -228,9 +266,9 @@ def _computed(said):
     return int(re.search(r"([\d,]+) to compute", said)[1].replace(",", ""))
 
 
-def follow_edits(seed, edits, kills, folder):
+def follow_edits(seed, edits, kills, folder, styles):
     """Returns how often each kind of edit was made, and a line for each fault."""
-    project = Project(Path(folder) / str(seed) / "project", random.Random(seed))
+    project = Project(Path(folder) / str(seed) / "project", random.Random(seed), styles)
     project.write()
     project.run("out")
     made, faults = Counter(), []
@@ -262,6 +300,7 @@ def main():
     parser.add_argument("--edits", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--edits-a-study", type=int, default=10)
+    parser.add_argument("--styles", nargs="+", choices=STYLES, default=STYLES, help="r needs Rscript")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--first-seed", type=int, default=100)
     options = parser.parse_args()
@@ -272,7 +311,8 @@ def main():
     kills = [most * (number * killed % studies < killed) for number in range(studies)]
     seeds = range(options.first_seed, options.first_seed + studies)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(options.jobs) as pool:
-        for own, own_faults in pool.map(lambda seed, count: follow_edits(seed, each, count, folder), seeds, kills):
+        follow = functools.partial(follow_edits, folder=folder, styles=options.styles)
+        for own, own_faults in pool.map(follow, seeds, [each] * studies, kills):
             made, faults = made + own, faults + own_faults
             counts = f"{made.total() - made['kill']} edits, {made['kill']} kills, {len(faults)} faults"
             print(*own_faults, counts, sep="\n", flush=True)

@@ -16,6 +16,16 @@ def test_missing_data_agrees_with_the_published_tables():
     assert len(list((results.path / "figures").glob("*.png"))) == 3
 
 
+@pytest.mark.r
+def test_pythons_estimator_of_heterogeneity_is_metafors_on_the_same_samples():
+    cell = ["factors.studies=10", "factors.tau2=0.3", "replications=200", "figures=[]", "tracking=off"]
+    metafors = "+methods.dl={_target_:meta.R::heterogeneity,estimator:DL}"
+    results = simstudy.run(ROOT / "examples/meta_analysis", *cell, metafors)
+    np.testing.assert_allclose(results.frame["moments.estimate"], results.frame["dl.estimate"], atol=1e-12)
+    coverage = results.estimate("coverage", method="paule_mandel")  # the Q-profile interval is exact here
+    assert abs(coverage.value - 0.95) < 4 * (0.95 * 0.05 / 200) ** 0.5
+
+
 def test_the_sandwich_covers_where_the_classical_error_does_not():
     results = simstudy.run(
         ROOT / "examples/regression", "replications=600", "factors.n=800", "figures=[]", "tracking=off"

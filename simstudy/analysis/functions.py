@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
-from simstudy.plan.plugins import flags, targets
+from simstudy.plan.plugins import flags, foreign, targets, workspace
 from simstudy.plan.plugins.signatures import check_call
 from simstudy.study.keys import Plugin
 from simstudy.study.schema import Study
@@ -13,11 +13,17 @@ from simstudy.study.schema import Study
 
 def prepared(entry: Plugin, folder: Path | None = None) -> tuple[str, Callable[..., Any], dict[str, Any]]:
     function, arguments = targets.locate(entry["_target_"], folder), targets.arguments_of(entry)
+    function = foreign.serving_as("summary", function)
     name = str(arguments.pop("name", targets.short_name(entry["_target_"])))
     return name, function, flags.guarded(function, arguments)
 
 
 def check_function(study: Study, section: str, entry: Plugin, provided: Sequence[str]) -> None:
+    if "results" in provided and workspace.names_a_script(entry["_target_"]):
+        raise InputError(
+            f"{section}: {entry['_target_']} cannot get the results, which are a Python object. Write this function in "
+            "Python, or read the sweep's CSV files in R afterwards."
+        )
     try:
         check_call(*prepared(entry, study.folder)[1:], provided)
     except InputError as error:

@@ -32,7 +32,7 @@ def main(options: Namespace) -> None:
         bundle = Bundle(results.provenance.get("study_folder"))
     else:
         study = check_study(compose_study(options.study, options.overrides)[0])
-        with (bundle := Bundle(str(study.folder) if study.folder else None)).active():
+        with (bundle := Bundle.of(study)).active():
             declared.check_analysis(study)
         results = finished_sweep(study) or _published(study)
         results.config.update({key: study.config[key] for key in _PRESENTATION})

@@ -12,9 +12,8 @@ from simstudy.support.files import write_text
 
 def main(options: Namespace) -> None:
     folder = Path(options.folder).expanduser()
-    files = {
-        folder / path.name.removesuffix(".txt"): path for path in (Path(__file__).parent / "templates").glob("*.*")
-    }
+    templates = Path(__file__).parent / "templates" / options.language
+    files = {folder / path.name.removesuffix(".txt"): path for path in templates.glob("*.*")}
     files[folder / "study.schema.json"] = Path(str(resources.files("simstudy.conf"))) / "study.schema.json"
     for path in files:
         if path.exists():

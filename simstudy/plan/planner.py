@@ -78,7 +78,7 @@ def make_plan(study: Study) -> Plan:
             f"The sweep has {rows:,} rows of results and the limit is {limits.RESULT_ROWS:,}. "
             "Use fewer cells, replications or draws."
         )
-    bundle = Bundle(str(study.folder) if study.folder else None)
+    bundle = Bundle.of(study)
     with bundle.active(), global_random.preserved(), without_garbage_collection():
         resolver = Resolver(study, bundle)
         planner = _Planner(study, resolver)

@@ -8,7 +8,7 @@ from simstudy.batching import DEFAULT_BLOCK, declared_block
 from simstudy.errors import InputError
 from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.fingerprints.declaring import Declared, Declarer
-from simstudy.plan.plugins import flags, targets
+from simstudy.plan.plugins import flags, foreign, targets
 from simstudy.plan.plugins.live import Live
 from simstudy.plan.plugins.signatures import check_call
 from simstudy.plan.recipe import Stage
@@ -89,10 +89,12 @@ class Resolver:
                 return known
         interpolator = Interpolator(self._study.config, cell)
         try:
-            spec = self.declarer.captured(interpolator.resolve(written))
-            if self._study.prepare and "prepared" not in spec and "prepared" in self._parameters(spec):
-                spec = {**spec, "prepared": self._prepare(interpolator)}
-            if place == TRUTH and self._parameters(spec).keys().isdisjoint({"sample", "reference", "model"}):
+            spec = self._spec_in_cell(written, interpolator, kind)
+            parameters = targets.named_parameters(self._target(spec, kind))
+            name = foreign.name_of_prepared(self._target(spec, kind))
+            if self._study.prepare and name not in written and name in parameters:
+                spec = {**spec, name: self._prepare(interpolator)}
+            if place == TRUTH and parameters.keys().isdisjoint({"sample", "reference", "model"}):
                 spec = self._once_a_cell(spec)
             resolved = self._check(kind, spec)
         except ValueError as error:
@@ -107,14 +109,21 @@ class Resolver:
         """Levels go by their identity. Cells share those objects, and a list could not be hashed."""
         return place, *((name, id(cell[name])) for name in self._factors_read_by[place])
 
-    def _parameters(self, spec: dict[str, Any]) -> Mapping[str, Any]:
-        return targets.named_parameters(self.declarer.locate(spec["_target_"]))
+    def _target(self, spec: dict[str, Any], kind: str) -> Any:
+        return foreign.serving_as(kind, self.declarer.locate(spec["_target_"]))
+
+    def _spec_in_cell(self, written: dict[str, Any], interpolator: Interpolator, kind: str) -> dict[str, Any]:
+        spec = self.declarer.captured(interpolator.resolve(written))
+        implied = foreign.implied_arguments(self._target(spec, kind), self._study.factors, bool(self._study.params))
+        lacking = {name: each for name, each in implied.items() if name not in spec}
+        return self.declarer.captured(interpolator.resolve(lacking)) | spec if lacking else spec
 
     def _prepare(self, interpolator: Interpolator) -> dict[str, Any]:
         """The call of `prepare` in this cell, which becomes a plugin's argument `prepared`."""
-        spec = self.declarer.captured(interpolator.resolve(self._study.prepare))
+        assert self._study.prepare
         try:
-            target = self.declarer.locate(spec["_target_"])
+            spec = self._spec_in_cell(self._study.prepare, interpolator, "once")
+            target = self._target(spec, "once")
             check_call(target, targets.arguments_to_check(spec, self._bundle.inputs), provided=["rng"])
         except InputError as error:
             raise InputError(f"prepare: {error}") from None
@@ -132,7 +141,8 @@ class Resolver:
 
     def _check(self, kind: str, spec: dict[str, Any]) -> Resolved:
         declared = self.declarer.declare(kind, spec)
-        target, parameters = self.declarer.locate(spec["_target_"]), self._parameters(spec)
+        target = self._target(spec, kind)
+        parameters = targets.named_parameters(target)
         spec = self._with_guarded_flags(spec)
         block = declared_block(target)
         if block is not None:
@@ -185,6 +195,7 @@ def _text_for_seeds(spec: dict[str, Any]) -> str:
     seeding["_target_"] = targets.short_name(spec["_target_"])
     if "_partial_" in spec:
         seeding["_partial_"] = spec["_partial_"]
-    if targets.runs_once_a_cell(spec.get("prepared")):
-        seeding["prepared"], _ = spec["prepared"][targets.ONCE]  # its stream stands for it
+    for name, value in spec.items():
+        if targets.runs_once_a_cell(value):
+            seeding[name], _ = value[targets.ONCE]  # its stream stands for it
     return seeds.arguments_text(seeding)

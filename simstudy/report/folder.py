@@ -26,7 +26,7 @@ from simstudy.errors import InputError, RunError
 from simstudy.plan.fingerprints.bundle import is_bundled
 from simstudy.plan.fingerprints.dependencies import file_digest
 from simstudy.plan.fingerprints.modules import is_local
-from simstudy.plan.plugins import targets
+from simstudy.plan.plugins import targets, workspace
 from simstudy.plots import defaults
 from simstudy.report import presentation
 from simstudy.report.ledger import Ledger, files_read, stamp
@@ -43,6 +43,7 @@ _NOT_FOR_EVERY_FILE = (
     "jobs",
     "timeout",
     "retry_failed",
+    "rscript",
     "output",
     "backend",
     "tracking",
@@ -87,6 +88,8 @@ class FolderWriter:
             return entry
         with contextlib.suppress(Exception):
             json.dumps(entry)  # raises for an object
+            if workspace.names_a_script(entry["_target_"]):
+                return entry, self._code
             module = sys.modules[inspect.unwrap(targets.locate(entry["_target_"])).__module__]
             if is_bundled(module) or not is_local(module):
                 return entry, self._code, stamp(module.__file__ or "")

@@ -64,7 +64,7 @@ class Inventory:
         if may_write:
             self.format_1.keep_provenance()
         self._newly_refuted: set[str] = set()
-        self._present = Dependencies(plan.bundle.folder, plan.bundle.code)
+        self._present = Dependencies(plan.bundle)
         self._stored_content = cache(self._read_content)
         self._present_keys = former_keys.present_keys(plan, store)
         # The plan's keys by their identity. Two lambdas have one identity, so the measure's name is tried first.

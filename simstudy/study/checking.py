@@ -19,7 +19,7 @@ TAKEN_BY_COLUMNS = (*ROW_COLUMNS, *_TABLE_COLUMNS)
 
 _SCALARS = ("name", "seed", "replications", "draws", "jobs", "output", "retry_failed", "reuse")
 # These may hold `${key}`, but no `${cell.x}`. So they are resolved here, once.
-_SETTINGS = (*_SCALARS, "alpha", "timeout", "precision", "inputs", "backend", "tracking")
+_SETTINGS = (*_SCALARS, "alpha", "timeout", "precision", "inputs", "rscript", "backend", "tracking")
 
 
 def check_study(composed: Composed) -> Study:

@@ -12,7 +12,9 @@ from simstudy.study.schema import GROUPS, Study
 _INTERPOLATION = {"type": "string", "pattern": r"\$\{"}
 _PLUGIN = {
     "type": ["string", "object", "null"],
-    "properties": {"_target_": {"type": "string", "description": "A function or class, as module.name"}},
+    "properties": {
+        "_target_": {"type": "string", "description": "A function or class, as module.name; in R, as file.R::name"}
+    },
 }
 _LEVELS = {
     "type": ["array", "object", "string", "number", "boolean"],

@@ -20,6 +20,7 @@ from simstudy.support.checks import is_number, one_of
 # Paths and addresses, in which commas and brackets mean nothing.
 _TAKEN_AS_TYPED = ("output", "tracking.uri", "backend.address", "backend.host", "backend.partition", "backend.account")
 _OVERRIDE = re.compile(r"(?P<prefix>~|\+{0,2})(?P<key>[^=]+)(?:=(?P<value>.*))?", re.DOTALL)
+_PLUGIN = re.compile(r"source|prepare|(?:simulators|methods|measures|summaries)\.[^.]+")
 _TOO_DEEP = re.compile(rf"(?:[\[{{(]\s*){{{limits.YAML_DEPTH}}}")  # so many opening brackets in a row
 
 
@@ -157,6 +158,8 @@ def apply_override(config: dict[str, Any], override: Override) -> None:
         key = _key_within(node, name, above=".".join(parents[:depth]), override=override, is_last=False)
         if node[key] is None:
             node[key] = {}
+        elif isinstance(node[key], str) and _PLUGIN.fullmatch(".".join(parents[: depth + 1])):
+            node[key] = {"_target_": node[key]}  # so that a plugin that is written as its name can be given an argument
         node = node[key]
     key = _key_within(node, last, above=".".join(parents), override=override, is_last=True)
     if override.prefix == "~":

@@ -178,6 +178,7 @@ class Study:
     )
     retry_failed: bool = key(False, "Compute stored failures again")
     reuse: bool = key(False, "Keep stored rows that are stale, as after a library's upgrade. The report says so")
+    rscript: str | None = key(None, "The `Rscript` that runs R plugins; by default the one on the path")
     output: str = key("results/runs", "The folder for the store, the sweeps and MLflow's database")
     backend: BackendSettings = key({}, "`local`, `dask` or `slurm`")
     tracking: Tracking = key({}, "`mlflow` or `off`")
@@ -203,6 +204,12 @@ class Study:
         if is_function(self.truth):
             measured[TRUTH] = self.truth
         return measured
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        """All that compute rows, and the summaries."""
+        once = [self.prepare] if self.prepare else []
+        return [self.source, *once, *self.simulators.values(), *self.measured.values(), *self.summaries.values()]
 
     @cached_property
     def analyses(self) -> dict[str, Analysis]:

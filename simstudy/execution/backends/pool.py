@@ -18,6 +18,7 @@ from simstudy.execution.backends.losses import WorkerLost, outcome_after
 from simstudy.execution.worker import marker, process
 from simstudy.execution.worker.work import Outcome, Work
 from simstudy.plan.fingerprints.bundle import Bundle
+from simstudy.plan.plugins.language import ProcessEnded
 
 _START_ATTEMPTS = 3
 
@@ -100,6 +101,8 @@ class _Supervisor:
             return future.result()
         except BrokenProcessPool as error:
             raise WorkerLost(self._marker, _cause_of_death(error)) from None
+        except ProcessEnded as error:
+            raise WorkerLost(self._marker, f"WorkerDied: {error}") from None
 
     def _wait_within_timeout(self, future: Future[Outcome], timeout: float) -> None:
         """The clock starts again whenever the worker begins another step or gives a pulse."""

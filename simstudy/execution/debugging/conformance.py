@@ -1,5 +1,6 @@
 """`check`, which tells a plugin's author what would go wrong in a study."""
 
+import os
 import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,7 +19,7 @@ from simstudy.execution.worker.values import checked_numbers
 from simstudy.execution.worker.work import Work
 from simstudy.plan.fingerprints.contents import Contents
 from simstudy.plan.planner import Plan, Unit, make_plan
-from simstudy.plan.plugins import targets
+from simstudy.plan.plugins import foreign, targets
 from simstudy.plan.recipe import Measure, Stage
 from simstudy.plan.seeding import global_random
 from simstudy.plan.seeding.seeds import generator
@@ -116,7 +117,8 @@ class _UnitCheck:
         takes_rng = "rng" in targets.named_parameters(call.new_simulator().fit)
 
         def fit(reference: Any, **rng: Any) -> Any:
-            return call.new_simulator().fit(reference, **rng)
+            simulator = call.new_simulator()
+            return simulator.fit(foreign.as_taken_by(simulator, reference), **rng)
 
         return self._call_twice(
             f"simulators.{self._unit.simulator}.fit",
@@ -205,9 +207,10 @@ class _UnitCheck:
                 if _digest(copies[name]) != digest:
                     self._problems.append(f"{place} changes its input {name}. Work on a copy.")
         if must_repeat and _digest(results[0]) != _digest(results[1]):
-            self._problems.append(
-                f"{place} gives another result for the same stream. Draw all randomness from its argument rng."
-            )
+            mend = "Draw all randomness from its argument rng"
+            if isinstance(function, Call) and isinstance(function.target, foreign.ForeignFunction):
+                mend = f"Draw all randomness from {function.target.language.name}'s own generator, and keep no state"
+            self._problems.append(f"{place} gives another result for the same stream. {mend}.")
         return results[0]
 
 
@@ -219,6 +222,8 @@ def _described(place: str, error: Exception) -> str:
     if isinstance(error, InputError) and "is batched" in str(error):  # raised by us, so its line would not help
         return f"{place}: {error}"
     line = traceback.extract_tb(error.__traceback__)[-1]
+    if line.filename.startswith(os.path.dirname(foreign.__file__)):  # of another language, or of a value on its way
+        return f"{place} raises {type(error).__name__}: {str(error).rstrip('.')}."
     return f"{place} raises {type(error).__name__}: {error} ({line.filename}, line {line.lineno})."
 
 
@@ -257,6 +262,6 @@ def _copy_if_possible(value: Any) -> Any:
 
 def _digest(value: Any) -> str | None:
     try:
-        return Contents().digest(value)
+        return Contents().digest(foreign.comparable(value))
     except Exception:  # what cannot be read cannot be compared
         return None

@@ -2,26 +2,35 @@
 
 import faulthandler
 import io
+import shutil
 import traceback
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from pdb import post_mortem
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from simstudy.console import say
+from simstudy.errors import listing
 from simstudy.execution.worker import cell_cache
 from simstudy.execution.worker.attempts import Context, recorded_warnings
 from simstudy.execution.worker.batch_loop import BatchLoop
 from simstudy.execution.worker.randomness import GlobalSeeding
 from simstudy.execution.worker.work import Work
-from simstudy.plan.planner import Unit, make_plan
+from simstudy.plan import plugins
+from simstudy.plan.planner import Plan, Unit, make_plan
 from simstudy.plan.seeding import global_random
+from simstudy.store.folders import study_folder
 from simstudy.store.rows import Chunk, MeasureRows, UnitRows
 from simstudy.study.checking import check_study
 from simstudy.study.compose import StudySpec, compose_study
 from simstudy.support.checks import one_of, whole_number
+from simstudy.support.files import file_name
 from simstudy.support.limits import RESULT_ROWS
 from simstudy.support.moved import keep_released_name
 
@@ -51,7 +60,7 @@ def replay(
     replication : int
         Counted from 0.
     pdb : bool
-        Open the debugger where an exception is raised.
+        Open the debugger where Python raises an exception. Calls of R plugins are always saved, as scripts for R's.
 
     Returns
     -------
@@ -75,6 +84,8 @@ def replay(
         faulthandler.enable()  # a crash then prints the line at which it happened
 
     def show(error: BaseException) -> None:
+        if type(error).__module__.startswith(plugins.__name__):  # of another language, whose calls it names itself
+            return
         traceback.print_exception(error)
         if pdb:
             post_mortem(error.__traceback__)
@@ -86,9 +97,39 @@ def replay(
         context = Context(plan.bundle.inputs, caught, GlobalSeeding(always=True), on_error=show)
         for unit in units:
             work = Work(cell, (unit.recipe,), replication, replication + 1)
-            [replicator] = BatchLoop(context, most_steps=1).run(work)
+            with _recorded_calls(plan, unit, replication, context):
+                [replicator] = BatchLoop(context, most_steps=1).run(work)
             frames.append(_as_frame(unit, replication, replicator.chunks()))
     return pd.concat(frames, ignore_index=True)
+
+
+@contextmanager
+def _recorded_calls(plan: Plan, unit: Unit, replication: int, context: Context) -> Iterator[None]:
+    """For each call in another language, write a script that makes it again. Python's debugger cannot enter those."""
+    languages, recipe = plan.bundle.workspace.languages.values(), unit.recipe
+    place = f"cell_{unit.cell_number}_replication_{replication}" + f"_{unit.simulator}" * bool(recipe.simulator)
+    folder = study_folder(plan.study).absolute() / "replay" / file_name(place)
+    names = {id(recipe.source): "source", id(recipe.simulator): "simulator"}
+    names |= {id(measure.stage): file_name(measure.name) for measure in recipe.measures}
+    calls: Counter[str] = Counter()
+
+    def next_place(function: str, runs_once: bool) -> Path:
+        if not calls:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(parents=True)
+        name = file_name(function) if runs_once else names[id(context.observer.stage)]
+        calls[name] += 1
+        return folder / (name if calls[name] == 1 else f"{name}_{calls[name]}")
+
+    plan.bundle.workspace.place_of_record = next_place if languages else None
+    try:
+        yield
+    finally:
+        plan.bundle.workspace.place_of_record = None
+        if calls:
+            say(f"Each call is saved with its sample and generator state in {folder}: {listing(calls)}.")
+            for language in languages:
+                say(language.how_to_debug(folder / list(calls)[-1]))
 
 
 def _as_frame(unit: Unit, replication: int, chunks: list[Chunk]) -> pd.DataFrame:

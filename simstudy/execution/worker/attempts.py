@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from simstudy.execution.worker.marker import at_rest
 from simstudy.execution.worker.randomness import GlobalSeeding
+from simstudy.plan.plugins.language import ProcessEnded
 from simstudy.plan.recipe import Stage
 
 FAILED = object()  # stands for the result of a call that raised
@@ -98,6 +99,8 @@ class Attempts:
             context.seeding.seed(self.stream, replication, draw)
         try:
             result = function(**arguments)
+        except ProcessEnded:  # it has taken the samples along, so this counts as the end of the worker
+            raise
         except (Exception, SystemExit) as error:
             line = self._line(type(error), error)
             if context.on_error:

@@ -8,8 +8,10 @@ from simstudy.execution.worker.attempts import Context
 from simstudy.execution.worker.block_source import BlockSource
 from simstudy.execution.worker.blocks import BlockReplicator
 from simstudy.execution.worker.marker import BLOCK, MEASURE, NO_MEASURE, STEP
+from simstudy.execution.worker.one_exchange import ExchangingReplicator
 from simstudy.execution.worker.replicate import Replicator
 from simstudy.execution.worker.work import BATCH_SECONDS, Work
+from simstudy.plan.plugins.workspace import names_a_script
 
 
 class BatchLoop:
@@ -31,12 +33,33 @@ class BatchLoop:
         """Take at least one step of a work. Returns a replicator for each recipe, which holds its values."""
         marker = self.context.marker
         marker[STEP], marker[MEASURE], marker[BLOCK] = self.steps, NO_MEASURE, 0
-        return self._run_blocks(work) if work.block else self._run_rows(work)
-
-    def _run_rows(self, work: Work) -> list[Replicator]:
+        if work.block:
+            return self._run_blocks(work)
+        if len(work.recipes) == 1 and names_a_script(work.recipes[0].source.spec["_target_"]):
+            return [self._run_in_exchanges(work)]
         replicators = [Replicator(recipe, self.context, work.start) for recipe in work.recipes]
+        self._run_rows(replicators, range(work.start, work.stop))
+        return replicators
+
+    def _run_in_exchanges(self, work: Work) -> Replicator:
+        """The first replication goes by itself. It shows the pace, and whether the rest can go together."""
+        replicator = ExchangingReplicator(work.recipes[0], self.context, work.start)
+        self._run_rows([replicator], range(work.start, work.start + 1))
+        rest = range(work.start + 1, work.stop)
+        if rest and not self.is_over() and not replicator.can_exchange():
+            self._run_rows([replicator], rest)
+            return replicator
+        while rest and not self.is_over():
+            self.context.marker[STEP] = self.steps
+            allowed = rest[: int(min(len(rest), self._most_steps - self.steps))]
+            count = replicator.exchange(allowed, min(self._deadline - perf_counter(), BATCH_SECONDS))
+            self.steps += count
+            rest = rest[count:]
+        return replicator
+
+    def _run_rows(self, replicators: Sequence[Replicator], replications: range) -> None:
         marker, now = self.context.marker, perf_counter()
-        for replication in range(work.start, work.stop):
+        for replication in replications:
             reference, notes = replicators[0].draw_reference(replication)  # the recipes share their source
             for replicator in replicators:
                 replicator.replicate(replication, reference, notes)
@@ -46,9 +69,8 @@ class BatchLoop:
                 if self.steps == 1:
                     self.context.seeding.end_trial()
                 if now > self._deadline or self.steps == self._most_steps:  # `is_over`, without a second clock
-                    return replicators
+                    return
                 marker[STEP] = self.steps
-        return replicators
 
     def _run_blocks(self, work: Work) -> list[BlockReplicator]:
         source = BlockSource(work, self.context) if work.recipes[0].source.block else None

@@ -64,7 +64,9 @@ class BlockReplicator(Replicator):
             return self._block_source.reference(replication)
         return super().draw_reference(replication)
 
-    def _measure(self, inputs: Inputs, earlier: Notes, replication: int, draw: int) -> None:
+    def _measure(
+        self, inputs: Inputs, earlier: Notes, replication: int, draw: int, only: list[ActiveMeasure] | None = None
+    ) -> None:
         """Call the plain measures, and keep the inputs for the batched ones."""
         if self._batched_measures:
             if replication == self.start and not earlier.errors:
@@ -72,7 +74,7 @@ class BlockReplicator(Replicator):
                 for each in self._batched_measures:
                     stacks.check_size(f"the samples of {each.measure.name}", samples, each.measure.stage.block)
             self._rows[replication, draw] = inputs, earlier
-        super()._measure(inputs, earlier, replication, draw)
+        super()._measure(inputs, earlier, replication, draw, only)
 
     def _row(self, replication: int, draw: int) -> tuple[Inputs, Notes]:
         """The inputs of one row, which are made now if the plain stages have not come by it."""

@@ -7,7 +7,7 @@ from typing import Any
 from simstudy.execution.worker import cell_cache
 from simstudy.execution.worker.copies import private_copy
 from simstudy.execution.worker.randomness import KeptGenerators
-from simstudy.plan.plugins import targets
+from simstudy.plan.plugins import foreign, targets
 from simstudy.plan.plugins.live import Live
 
 
@@ -23,7 +23,8 @@ class Call:
 
     def __init__(self, spec: Mapping[str, Any], kind: str, inputs: Mapping[str, str]) -> None:
         target = spec["_target_"]
-        self.target = loaded(target) if isinstance(target, Live) else targets.locate(target)
+        self.target = foreign.serving_as(kind, loaded(target) if isinstance(target, Live) else targets.locate(target))
+        self._function = foreign.taking_python_values(self.target)
         self._written, self._inputs = targets.arguments_of(spec), inputs
         signature = targets.named_parameters(self.target)
         self.wants = [name for name in targets.provided_to(self.target, kind) if name in signature and name not in spec]
@@ -32,11 +33,11 @@ class Call:
         self.run: Callable[..., Any]
         if targets.runs_once_a_cell(spec):
             self.wants = []
-            self.run = functools.partial(cell_cache.result_of, spec, inputs)
+            self.run = functools.partial(cell_cache.numbers_of, spec, inputs)
         elif all(isinstance(each, bool | int | float | str | None) for each in self._written.values()):
             # No call can change such arguments, so they are built once.
             arguments = targets.materialise(self._written, inputs)
-            self.run = functools.partial(self.target, **arguments) if arguments else self.target
+            self.run = functools.partial(self._function, **arguments) if arguments else self._function
         else:
             self.run = self._run_first
 
@@ -48,18 +49,22 @@ class Call:
         self.run = self._run_with_new_arguments
         spent_before = cell_cache.seconds_spent
         try:
-            arguments = cell_cache.arguments_for(self._written, self._inputs)
+            arguments = self.arguments()
         finally:
             self.waited = cell_cache.seconds_spent - spent_before
         kept = KeptGenerators(arguments)
         try:
-            return self.target(**arguments, **provided)
+            return self._function(**arguments, **provided)
         finally:
             self.kept_generator = kept.drawn_from()
 
     def _run_with_new_arguments(self, **provided: Any) -> Any:
         """A plugin may change a list or an object that it is given, so each call gets its own."""
-        return self.target(**cell_cache.arguments_for(self._written, self._inputs), **provided)
+        return self._function(**self.arguments(), **provided)
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that the study gives, as the plugin receives them."""
+        return cell_cache.arguments_for(self._written, self._inputs)
 
     def new_simulator(self) -> Any:
         """A simulator that has not been fitted yet."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.execution.worker.copies import private_copy
-from simstudy.plan.plugins import targets
+from simstudy.plan.plugins import foreign, targets
 from simstudy.plan.plugins.live import Live
 from simstudy.plan.seeding import global_random, seeds
 from simstudy.support import waiting
@@ -57,6 +57,12 @@ def result_of(spec: Mapping[str, Any], inputs: Mapping[str, str]) -> Any:
     return _shielded(result.value)
 
 
+def numbers_of(spec: Mapping[str, Any], inputs: Mapping[str, str]) -> Any:
+    """The same for a function for the truth, whose result is stored like a measure's."""
+    result = result_of(spec, inputs)
+    return result.numbers() if isinstance(result, foreign.ForeignObject) else result
+
+
 def cost_of(spec: Mapping[str, Any]) -> float:
     """The seconds that a plugin's calls for its cell took, which a new worker would have to spend again."""
     own = _results.get(_key(spec)) if targets.runs_once_a_cell(spec) else None
@@ -97,14 +103,14 @@ def forget() -> None:
 
 
 def _compute(spec: Mapping[str, Any], stream: str, inputs: Mapping[str, str]) -> _Result:
-    target, provided = targets.locate(spec["_target_"]), {}
+    target, provided = foreign.serving_as("once", targets.locate(spec["_target_"])), {}
     if "rng" in targets.named_parameters(target) and "rng" not in spec:
         provided["rng"] = seeds.generator(stream, 0)
     # The replication that happens to need the result first must draw what it would draw otherwise.
     with global_random.preserved():
         global_random.seed(stream, 0, 0)
         try:
-            return _Result(target(**arguments_for(spec, inputs), **provided))
+            return _Result(foreign.taking_python_values(target)(**arguments_for(spec, inputs), **provided))
         except Exception as error:
             return _Result(error=error, traceback=error.__traceback__)
 

@@ -25,7 +25,7 @@ class Observer:
 
     def __init__(self, bundle: Bundle) -> None:
         self.stage: Stage | None = None
-        self._bundle, self._now = bundle, Dependencies(bundle.folder)
+        self._bundle, self._now = bundle, Dependencies(bundle)
         self._before = {name.partition(".")[0] for name in sys.modules} - {"numpy"}
         self._by_scope: defaultdict[str, set[str]] = defaultdict(set)
         self._by_module: defaultdict[str, set[str]] = defaultdict(set)
@@ -140,8 +140,18 @@ class Observer:
             if not is_ours(name) and _is_installed_module(module)
         }
         tops -= self._only_for_others(names, tops)
-        versions = {f"package {top}": self._now.digest(f"package {top}") for top in ["python", *tops]}
+        versions = {
+            f"package {top}": self._now.digest(f"package {top}") for top in ["python", *tops, *self._foreign(names)]
+        }
         return {entry: version for entry, version in versions.items() if version not in ("", ABSENT)}
+
+    def _foreign(self, names: Sequence[str]) -> set[str]:
+        """The other languages that these plugins use, and their packages."""
+        scopes = self._bundle.scopes
+        own = {package for name in names for package in scopes[name].foreign_packages}
+        others = {package for scope in scopes.values() for package in scope.foreign_packages}
+        is_dynamic = any(scopes[name].is_dynamic for name in names)
+        return self._bundle.workspace.packages_for(own, set() if is_dynamic else others)
 
     def _only_for_others(self, names: Sequence[str], tops: set[str]) -> set[str]:
         """The packages that other plugins name or require, and these do not. One that none names counts for all."""

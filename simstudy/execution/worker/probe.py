@@ -3,8 +3,12 @@
 from typing import Any
 
 from simstudy.plan.fingerprints.contents import Contents
+from simstudy.plan.plugins.foreign import comparable
 
 
 def digest_of(sample: Any) -> int:
     """Short enough to be exact as a float."""
-    return int(Contents().digest(sample)[:12], 16)
+    return int(Contents().digest(comparable(sample))[:12], 16)
+
+
+digest_of.takes_foreign_objects = True  # type: ignore[attr-defined]

@@ -15,6 +15,7 @@ from simstudy.execution.worker.generators import generators
 from simstudy.execution.worker.marker import MEASURE, NO_MEASURE
 from simstudy.execution.worker.randomness import KeptGenerators
 from simstudy.execution.worker.values import Collector
+from simstudy.plan.plugins import foreign
 from simstudy.plan.plugins.targets import parameters
 from simstudy.plan.recipe import Measure, Recipe, Stage
 from simstudy.plan.seeding.seeds import generator
@@ -104,10 +105,12 @@ class Replicator:
             to_fit = self._own_copy("reference", reference, replication, 0)
         return self.simulation.draws(reference, to_fit=to_fit, notes=notes, replication=replication)
 
-    def _measure(self, inputs: Inputs, earlier: Notes, replication: int, draw: int) -> None:
+    def _measure(
+        self, inputs: Inputs, earlier: Notes, replication: int, draw: int, only: list[ActiveMeasure] | None = None
+    ) -> None:
         """Call each plain measure on one sample. `earlier` holds the notes of the source and the simulator."""
         marker = self.context.marker
-        for each in self.plain_measures:
+        for each in only or self.plain_measures:
             if draw < each.measure.first_draw:
                 continue
             collector = each.collector
@@ -238,6 +241,7 @@ class Simulation:
         simulator = self.call.new_simulator()
         if replication == self._first_replication:  # searching an object is slow, so it is done once
             self._to_watch = KeptGenerators({f"the simulator {type(simulator).__name__}": simulator})
+        reference = foreign.as_taken_by(simulator, reference)
         fit_function = getattr(simulator.fit, "__func__", simulator.fit)  # unlike a bound method, it can be cached
         if "rng" in (parameters(fit_function) or ()):
             return simulator.fit(reference, rng=generator(self._stage.stream, replication))

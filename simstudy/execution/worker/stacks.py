@@ -11,6 +11,8 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.execution.worker.copies import private_copy
 from simstudy.execution.worker.values import checked_numbers, fields_of
+from simstudy.plan.plugins.foreign import in_python
+from simstudy.plan.plugins.language import ForeignObject
 from simstudy.store.rows import FieldOrder
 from simstudy.support.checks import Array
 from simstudy.support.limits import BLOCK_BYTES, VECTOR_LENGTH
@@ -78,6 +80,8 @@ def stacked(rows: Sequence[Any]) -> Any:
     DataFrames become a mapping of their columns, and other objects a list.
     """
     first = rows[0]
+    if isinstance(first, ForeignObject):
+        return stacked([in_python(row) for row in rows])
     if isinstance(first, Mapping) or type(first).__name__ == "DataFrame":
         if any(list(row) != list(first) for row in rows):
             raise ValueError("the samples have different keys")
@@ -104,6 +108,8 @@ def check_size(name: str, one_replication: Any, block: int) -> None:
 
 
 def _bytes(value: Any) -> int:
+    if isinstance(value, ForeignObject):
+        return len(value.fingerprint())
     if isinstance(value, Mapping):
         return sum(map(_bytes, value.values()))
     if isinstance(value, tuple | list):

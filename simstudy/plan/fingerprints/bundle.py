@@ -14,7 +14,9 @@ from typing import Any
 
 from simstudy.errors import RunError
 from simstudy.plan.fingerprints.modules import is_installed, is_ours
+from simstudy.plan.plugins.workspace import LANGUAGES, Workspace
 from simstudy.plan.seeding import global_random, seeds
+from simstudy.study.schema import Study
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Scope:
     packages: frozenset[str]  # that its modules import
     named_packages: frozenset[str]  # those among them that its own code names
     is_dynamic: bool
+    foreign_packages: frozenset[str] = frozenset()  # the other languages that it uses, and the packages that it names
 
 
 @dataclass
@@ -46,6 +49,14 @@ class Bundle:
     paths: list[str] = field(default_factory=list)  # what those modules have added to the search path
     loaded: dict[str, ModuleType] = field(default_factory=dict)
     folders: dict[str, ModuleType | None] = field(default_factory=dict)  # packages without an __init__.py
+    workspace: Workspace = field(default_factory=Workspace)  # the scripts in other languages
+
+    @classmethod
+    def of(cls, study: Study) -> "Bundle":
+        """An empty one, which planning fills."""
+        folder = str(study.folder) if study.folder else None
+        programs = {key: getattr(study, key) for _, key in LANGUAGES.values()}
+        return cls(folder, workspace=Workspace(folder, programs))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "loaded": {}, "folders": {}, "paths": []}
@@ -69,7 +80,8 @@ class Bundle:
         )
         importlib.invalidate_caches()
         try:
-            yield
+            with self.workspace.active():
+                yield
         finally:
             sys.meta_path.remove(finder)
             self.paths = [path for path in sys.path if path not in before and not is_installed(str(path))]
@@ -83,8 +95,10 @@ class Bundle:
                 del sys.modules[name]
 
     def code(self) -> bytes:
-        """The user's modules and pickled objects in one piece, in which a word can be looked for."""
-        return b"\n".join([*(source for _, source in self.modules.values()), *(each.pickled for each in self.objects)])
+        """The user's modules, scripts and pickled objects in one piece, in which a word can be looked for."""
+        modules = [source for _, source in self.modules.values()]
+        scripts = [text.encode(errors="replace") for text in self.workspace.sources.values()]
+        return b"\n".join([*modules, *scripts, *(each.pickled for each in self.objects)])
 
     def check_unchanged(self) -> None:
         for file, stamp in self.stamps.items():
@@ -98,6 +112,8 @@ class Bundle:
     def unpacked(self, folder: Path, contents: dict[str, bytes]) -> "Bundle":
         """This bundle on a machine that shares no disk with the parent."""
         moved = replace(self, folder=str(folder / "study"), modules={}, inputs={}, stamps={}, origins={})
+        moved.workspace = replace(self.workspace, folder=moved.folder, languages={})
+        (folder / "study").mkdir(parents=True, exist_ok=True)
 
         def place(file: str, elsewhere: Path, content: bytes) -> str:
             is_inside = self.folder and Path(file).is_relative_to(self.folder)

@@ -12,12 +12,13 @@ from simstudy.errors import InputError, brief
 from simstudy.plan.fingerprints.bundle import Bundle, Scope, stamp_of
 from simstudy.plan.fingerprints.capturing import capture
 from simstudy.plan.fingerprints.contents import Contents
-from simstudy.plan.fingerprints.dependencies import file_digest
+from simstudy.plan.fingerprints.dependencies import Dependencies, file_digest
 from simstudy.plan.fingerprints.modules import check_not_shadowed, is_ours
 from simstudy.plan.fingerprints.reach import Reach
+from simstudy.plan.fingerprints.script_reach import ScriptReach
 from simstudy.plan.fingerprints.settings import changed_settings
 from simstudy.plan.fingerprints.uses import Chain, Root, names_in_text, words_in
-from simstudy.plan.plugins import targets
+from simstudy.plan.plugins import targets, workspace
 from simstudy.plan.plugins.live import Live
 from simstudy.plan.seeding import seeds
 from simstudy.study.objects import Given, Held, mapped
@@ -68,11 +69,15 @@ class Declarer:
         self._scope_names: dict[Scope, str] = {}
         self._targets: dict[Any, Any] = {}
         self._no_files: set[str] = set()
+        self._on_disk = Dependencies(bundle)
         for written in study.inputs:
             if not self._is_file(written, whatever_its_name=True):
                 raise InputError(f"inputs lists {brief(written)}, which is not a file. Check the path.")
         bundle.listed = frozenset(study.inputs)
         self.listed = {f"file {written}": self.files[written] for written in study.inputs}
+        # All at once and in a fixed order, since a package that one attaches can mask a name in another.
+        for file in sorted(targets.scripts_in(study.plugins)):
+            bundle.workspace.script(file)
 
     def captured(self, value: Any) -> Any:
         """A config in which each object is pickled, once."""
@@ -141,7 +146,10 @@ class Declarer:
         mentioned = frozenset(chain for text in found.texts for chain in names_in_text(text))
         self._cached_reach(found, mentioned, frozenset())  # which puts its modules into the bundle
         sources = [source for _, source in self._bundle.modules.values()]
+        sources += [text.encode(errors="replace") for text in self._bundle.workspace.sources.values()]
         words = {word for text in found.texts for word in words_in(text)}
+        if self._bundle.workspace.files:
+            words |= {word for text in found.texts for word in re.findall(r"\w+(?:\.\w+)+", text)}  # R's names
         # Most are levels that no module has, and each other set of words costs a walk through the code.
         in_code = frozenset(word for word in words if any(word.encode() in source for source in sources))
         return self._cached_reach(found, mentioned, in_code)
@@ -153,7 +161,8 @@ class Declarer:
         return self._code[known]
 
     def _reach(self, found: _Found, mentioned: frozenset[Chain], words: frozenset[str]) -> _Code:
-        roots = {root for target in found.targets for root in self._roots_of(target)}
+        in_python = [target for target in found.targets if not workspace.names_a_script(target)]
+        roots = {root for target in in_python for root in self._roots_of(target)}
         roots |= {(module, chain) for module, _ in roots for chain in mentioned}
         objects, settings = list(found.objects), dict[tuple[str, ...], Live]()
         while True:  # a setting may be an object that reaches more code, with more settings
@@ -172,16 +181,33 @@ class Declarer:
         functions = {}
         for name, (digest, change) in (item for each in inside for item in each.functions.items()):
             functions[f"function {name}"], reach.changes[f"function {name}"] = digest, change
+        scripts = self._reach_in_scripts(found, words)
+        functions |= scripts.content
+        reach.changes |= scripts.changes
         # Plugins that have the same `prepare` share its result, and so the files that it has read.
-        shared = reach.scope.shared | {*found.targets, *(live.digest for live in found.objects)}
-        is_dynamic = reach.scope.is_dynamic or any(each.is_dynamic for each in inside)
-        scope = replace(reach.scope, shared=shared, is_dynamic=is_dynamic)
+        shared = reach.scope.shared | scripts.shared | {*found.targets, *(live.digest for live in found.objects)}
+        is_dynamic = reach.scope.is_dynamic or scripts.is_dynamic or any(each.is_dynamic for each in inside)
+        scope = replace(reach.scope, shared=shared, is_dynamic=is_dynamic, foreign_packages=frozenset(scripts.packages))
         scope_name = self._scope_names.setdefault(scope, str(len(self._scope_names)))
         self._bundle.scopes[scope_name] = scope
         self._bundle.settings |= settings
         self.changes |= reach.changes
         digests = sorted((name, live.digest) for name, live in settings.items())
         return _Code(reach.content | functions, reach.named_content | functions, scope_name, digests)
+
+    def _reach_in_scripts(self, found: _Found, words: frozenset[str]) -> ScriptReach:
+        """With the files that the scripts read as they are run. Those are inputs, like files that arguments name."""
+        named = [target for target in found.targets if workspace.names_a_script(target)]
+        for target in named:
+            self.locate(target)
+            self._bundle.targets[target] = None
+        reach = ScriptReach(self._bundle.workspace, set(map(workspace.function_in, named)), words)
+        for kind, path in reach.read:
+            relative = os.path.relpath(path, self._bundle.workspace.path("."))
+            if kind == "file":
+                self._is_file(os.path.join(os.curdir, relative))
+            reach.content[f"{kind} {relative}"] = self._on_disk.digest(f"{kind} {path}")
+        return reach
 
     def locate(self, target: Any) -> Any:
         if not isinstance(target, str | Live):

@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 from simstudy.errors import InputError
+from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.fingerprints.modules import package_version
 from simstudy.plan.fingerprints.source_code import read_source
 from simstudy.plan.seeding.seeds import digest
@@ -31,10 +32,10 @@ def module_digest(source: bytes, file: str) -> str:
 class Dependencies:
     """Places are told from the study's folder or the working folder, so that a project can be moved or copied."""
 
-    def __init__(self, folder: str | None, code: Callable[[], bytes] = bytes) -> None:
-        """`code` gives the user's code, in which a path may be written out."""
-        self._code = cache(code)
-        self.bases = {_STUDY: folder or os.getcwd(), _HERE: os.getcwd()}
+    def __init__(self, bundle: Bundle) -> None:
+        self._code = cache(bundle.code)  # in which a path may be written out
+        self._workspace = bundle.workspace
+        self.bases = {_STUDY: bundle.folder or os.getcwd(), _HERE: os.getcwd()}
         self.home = self.bases[_STUDY]
         self._digests: dict[str, str] = {}
 
@@ -76,7 +77,8 @@ class Dependencies:
     def _digest_now(self, entry: str, path: str | None) -> str:
         kind, _, place = entry.partition(" ")
         if kind == "package":
-            return package_version(place)
+            in_other_language = self._workspace.version(place)
+            return package_version(place) if in_other_language is None else in_other_language
         base, _, rest = place.partition("/")
         path = path or (os.path.join(self.bases[base], rest) if base in self.bases else place)
         try:

@@ -13,9 +13,10 @@ from urllib.parse import unquote, urlparse
 
 import simstudy
 from simstudy.plan.fingerprints.modules import is_installed
+from simstudy.plan.plugins.language import FILE_ACCESS
 
 SPAWNING = ("subprocess.Popen", "os.system", "os.fork", "os.posix_spawn")
-EVENTS = {"open", "os.listdir", "os.scandir", "os.rename", "sqlite3.connect", "ctypes.dlopen", *SPAWNING}
+EVENTS = {"open", "os.listdir", "os.scandir", "os.rename", "sqlite3.connect", "ctypes.dlopen", FILE_ACCESS, *SPAWNING}
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib/", "/usr/share/", os.path.dirname(simstudy.__file__) + os.sep)
 _PROGRAMS = ("/bin/", "/sbin/", "/usr/", os.path.dirname(sys.executable) + os.sep)
 _SCRIPT = re.compile(r"[^\s'\"]+\.(?:R|r|py|sh|jl|do|sas|stan)\b")
@@ -59,8 +60,11 @@ def _is_importing_a_library(frame: FrameType | None) -> bool:
 
 def _accesses(event: str, arguments: tuple[Any, ...], caller: FrameType) -> Iterator[Access]:
     calling_module = caller.f_globals.get("__name__", "")
-    if event in SPAWNING:
-        yield from _on_a_command_line(event, arguments)
+    if event == FILE_ACCESS:
+        yield Access(*arguments)
+    elif event in SPAWNING:
+        if not _starts_a_language(caller):
+            yield from _on_a_command_line(event, arguments)
     elif event == "os.rename":
         yield Access("file", os.fsdecode(arguments[1]), "write")
     elif isinstance(arguments[0], int) or calling_module in _READING_SOURCE:
@@ -75,6 +79,13 @@ def _accesses(event: str, arguments: tuple[Any, ...], caller: FrameType) -> Iter
             yield Access("file", path, "either")
     elif event == "open" or os.path.isfile(arguments[0]):
         yield from _opened(os.fsdecode(arguments[0]), arguments[2] if event == "open" else os.O_RDONLY)
+
+
+def _starts_a_language(frame: FrameType | None) -> bool:
+    """Such a process tells of its own files, so its command line says nothing more."""
+    while frame and frame.f_globals.get("__name__") == "subprocess":
+        frame = frame.f_back
+    return bool(frame and frame.f_globals.get("__name__", "").startswith("simstudy.plan.plugins."))
 
 
 def _opened(path: str, flags: int) -> Iterator[Access]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from simstudy.errors import InputError, brief, listing, unknown
+from simstudy.plan.plugins.foreign import ForeignFunction
 from simstudy.plan.plugins.targets import named_parameters, parameters
 from simstudy.support.checks import one_of
 
@@ -13,6 +14,8 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
     """`arguments` are those that the study gives, and `provided` names those that the engine will add."""
     if not callable(target):
         raise InputError(f"{brief(target)} cannot be called. Name a function or a class.")
+    if isinstance(target, ForeignFunction):
+        target.check(arguments)
     signature = parameters(target)
     if signature is None:
         return
@@ -27,9 +30,11 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
     missing = [name for name, each in settable.items() if each.default is each.empty and name not in arguments]
     if missing:
         mend = "Set it in the study"
-        if provided:
-            mend += f" (simstudy supplies {listing(provided)})"
-        if "count" in missing:
+        is_foreign = isinstance(target, ForeignFunction)
+        supplied = [name for name in provided if name != "rng"] + ["factors by their names"] if is_foreign else provided
+        if supplied:
+            mend += f" (simstudy supplies {listing(supplied)})"
+        if "count" in missing and not is_foreign:
             mend += ", or mark the plugin with @simstudy.batched"
         raise InputError(f"Nothing is given for {listing(missing)}. {mend}.")
     precheck = getattr(target, "_simstudy_precheck", None)

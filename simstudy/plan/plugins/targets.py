@@ -6,7 +6,9 @@ A spec is a plugin as a mapping: its `_target_`, and its arguments as they are w
 import functools
 import importlib
 import inspect
+import os
 import pkgutil
+import re
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any
 
 from simstudy.batching import declared_block
 from simstudy.errors import InputError, brief, unknown
+from simstudy.plan.plugins import foreign, workspace
 from simstudy.plan.plugins.live import Live
 from simstudy.study.objects import Given, Held
 
@@ -26,8 +29,13 @@ def locate(target: Any, folder: Path | None = None) -> Any:
     """The function or object that a `_target_` stands for. `folder` is the study's, and only serves for suggestions."""
     if isinstance(target, Held | Live):
         return materialise(target, {})
+    if workspace.names_a_script(target):
+        return foreign.locate(target)
+    near = re.fullmatch(r"(.+\.[Rr])[.:$/](\w[\w.]*)", target) if isinstance(target, str) else None
+    if near and os.path.isfile(workspace.current().path(near[1])):
+        raise InputError(f"Write {near[1]}::{near[2]} for a function in R, and not {target}.")
     if not isinstance(target, str) or not all(map(str.isidentifier, target.split("."))):
-        raise InputError(f"_target_ must be a dotted name such as example.generate, got {brief(target)}.")
+        raise InputError(f"_target_ must be a dotted name such as my.draw, or for R my.R::draw, got {brief(target)}.")
     names = target.split(".")
     found: Any = None
     for depth, last in enumerate(names, 1):
@@ -68,7 +76,20 @@ def provided_to(target: Any, kind: str) -> tuple[str, ...]:
 
 
 def short_name(target: Any) -> str:
-    return target.name if isinstance(target, Held | Live) else str(target).rpartition(".")[2]
+    if isinstance(target, Held | Live):
+        return target.name
+    return str(target).rpartition("::" if workspace.names_a_script(target) else ".")[2]
+
+
+def scripts_in(value: Any) -> set[str]:
+    """The files of all targets in another language, in a config or any part of one."""
+    if isinstance(value, list):
+        return {file for each in value for file in scripts_in(each)}
+    if not isinstance(value, dict):
+        return set()
+    target = value.get("_target_")
+    is_known = workspace.names_a_script(target) and "${" not in target  # type: ignore[operator]
+    return scripts_in(list(value.values())) | ({workspace.function_in(str(target)).file} if is_known else set())
 
 
 def arguments_of(spec: Mapping[str, Any]) -> dict[str, Any]:
@@ -121,6 +142,8 @@ _cached_parameters = functools.lru_cache(maxsize=256)(_read_parameters)
 
 def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter] | None:
     """None if Python cannot tell them, as for some compiled functions."""
+    if isinstance(function, foreign.ForeignFunction):
+        return function.parameters
     if function.__hash__ is None:
         return _read_parameters(function)
     return _cached_parameters(function)

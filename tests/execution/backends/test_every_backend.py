@@ -172,3 +172,16 @@ def test_a_backend_whose_libraries_are_missing_gives_the_install_command(name, m
     with pytest.raises(InputError, match=rf"backend={name} needs an extra.*pip install '\.\[{name}\]'"):
         small_run("s.yaml", f"backend={name}")
     assert not Path("results").exists()
+
+
+@pytest.mark.r
+@pytest.mark.processes
+@pytest.mark.parametrize("name", [each for each in EVERY_BACKEND if each.values != ("local",)])
+def test_rs_plugins_give_the_local_numbers(name, request):
+    script = (
+        'source("lib/more.R")\nOFFSET <- scan("offset.txt", quiet = TRUE)\nvalue <- function(sample) sample + runif(1)'
+    )
+    write({"x.R": script, "lib/more.R": "draw <- function() OFFSET + rnorm(1)", "offset.txt": "7"})
+    write({"s.yaml": "source: x.R::draw\nmeasures: {value: x.R::value}"})
+    elsewhere = small_run("s.yaml", "replications=50", *overrides_for(name, request), "output=elsewhere")
+    assert_same_numbers(elsewhere, small_run("s.yaml", "replications=50"))
