@@ -5,6 +5,7 @@ An exchange costs more than a small replication does. The numbers are those that
 
 import functools
 import sys
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -17,7 +18,7 @@ from simstudy.plan.plugins.foreign import ForeignFunction, unpacked
 from simstudy.plan.plugins.language import FILE_ACCESS, Repeated, RepeatedCall
 from simstudy.plan.recipe import Recipe
 
-_MOST_AT_ONCE = 200  # each call's generator state is made beforehand, and takes 2.5 kB
+_MOST_AT_ONCE = 400  # each call's generator state is made beforehand, and takes 2.5 kB
 
 
 class ExchangingReplicator(Replicator):
@@ -60,10 +61,9 @@ class ExchangingReplicator(Replicator):
 
         stages = [(self.source, self._source_rng), *((each.call, each.rng) for each in self._sent)]
         calls = [
-            _repeated_call(call, arguments, [rng(replication, 0) for replication in replications])
-            for (call, rng), arguments in zip(stages, self._arguments, strict=True)
+            _repeated_call(call, arguments, rng) for (call, rng), arguments in zip(stages, self._arguments, strict=True)
         ]
-        of_source, *of_measures = self.source.target.language.repeat(calls, seconds, mark)
+        of_source, *of_measures = self.source.target.language.repeat(calls, replications, seconds, mark)
         marker[MEASURE] = NO_MEASURE
         replications = replications[: len(of_source.values)]
         earlier = self._notes(self._source_attempts, of_source, replications)
@@ -101,8 +101,8 @@ class ExchangingReplicator(Replicator):
                 collector.add(value)
 
 
-def _repeated_call(call: Call, arguments: dict[str, Any], generators: list[Any]) -> RepeatedCall:
+def _repeated_call(call: Call, arguments: dict[str, Any], rng: Callable[[int, int], Any]) -> RepeatedCall:
     function = call.target
     no_model = {"model": None} if "model" in call.wants else {}
     inputs = [function.own_names.get(name, name) for name in call.wants if name in ("reference", "sample")]
-    return RepeatedCall(function.function, function.as_given(arguments | no_model), inputs, generators)
+    return RepeatedCall(function.function, function.as_given(arguments | no_model), inputs, rng)

@@ -97,7 +97,7 @@ class RepeatedCall(NamedTuple):
     function: Function
     arguments: Mapping[str, Any]
     inputs: Sequence[str]  # the names under which it takes the sample
-    generators: Sequence[np.random.Generator]  # one for each replication
+    rng: Callable[[int, int], np.random.Generator]  # by replication and draw
 
 
 class Repeated(NamedTuple):
@@ -139,7 +139,7 @@ class Language(Protocol):
         """
 
     def repeat(
-        self, stages: Sequence[RepeatedCall], seconds: float, on_progress: Callable[[int], None]
+        self, stages: Sequence[RepeatedCall], replications: range, seconds: float, on_progress: Callable[[int], None]
     ) -> list[Repeated]:
         """Whole replications in one exchange, with the same numbers as `call` gives, until the time is up.
 

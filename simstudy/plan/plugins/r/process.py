@@ -19,6 +19,7 @@ from simstudy.plan.plugins.r import serialized
 
 _BRIDGE = Path(__file__).with_name("bridge")
 _POLL_MILLISECONDS = 20
+_BUFFER_BYTES = 2**16
 _LENGTH = struct.Struct("=d")
 # As on a worker, so that `replay` and `check` take their sums in the same order.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -61,11 +62,11 @@ class RProcess:
 
     def __init__(self, rscript: str, folder: str) -> None:
         scratch = tempfile.mkdtemp(prefix="simstudy-r-")
-        self.progress_file = os.path.join(scratch, "progress")
+        self.progress_file = Path(scratch, "progress")
         their_requests, self._requests = os.pipe()
         self._replies, their_replies = os.pipe()
         _widen(self._requests)
-        places = [str(_BRIDGE), f"/dev/fd/{their_requests}", f"/dev/fd/{their_replies}", self.progress_file]
+        places = [str(_BRIDGE), f"/dev/fd/{their_requests}", f"/dev/fd/{their_replies}", str(self.progress_file)]
         try:
             self._process = subprocess.Popen(
                 [rscript, str(_BRIDGE / "main.R")],
@@ -91,12 +92,11 @@ class RProcess:
         self._arrivals = select.poll()
         self._arrivals.register(self._replies, select.POLLIN)
 
-    def ask(self, request: bytes, while_waiting: Callable[[], None] | None = None) -> Any:
+    def ask(self, request: list[bytes | memoryview], while_waiting: Callable[[], None] | None = None) -> Any:
         """Send a serialized request and return the reply. Raises ProcessEnded if none comes."""
-        with contextlib.suppress(BrokenPipeError):  # reading then tells how it has ended
-            unsent = memoryview(request)
-            while unsent:
-                unsent = unsent[os.write(self._requests, unsent) :]
+        # If the pipe is broken, reading tells how R has ended.
+        with contextlib.suppress(BrokenPipeError), open(self._requests, "wb", _BUFFER_BYTES, closefd=False) as pipe:
+            pipe.writelines(request)
         [length] = _LENGTH.unpack(self._read(_LENGTH.size, while_waiting))
         return serialized.loads(self._read(int(length), while_waiting))
 

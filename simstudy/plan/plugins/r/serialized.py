@@ -49,10 +49,11 @@ def named_list(items: Mapping[str, Any]) -> Vector:
     return Vector(LIST, list(items.values()), {"names": texts(list(items))})
 
 
-def dumps(value: Vector | None) -> bytes:
+def dump(value: Vector | None) -> list[bytes | memoryview]:
+    """In pieces, since joining large ones would copy them."""
     pieces: list[bytes | memoryview] = [_HEADER]
     _write(value, pieces)
-    return b"".join(pieces)
+    return pieces
 
 
 def _write(value: Vector | None, pieces: list[bytes | memoryview]) -> None:

@@ -101,6 +101,7 @@ class RSession:
         self._rscript = find_rscript(program, folder)
         self._process: RProcess | None = None
         self._scripts: dict[str, Script] = {}
+        self._drawing: set[Function] = set()  # those that have been seen to draw random numbers
         self._version = ""
         self._libraries: list[str] = []
         self._loaded: dict[str, str] = {}  # the folder of each package that R has loaded
@@ -109,7 +110,7 @@ class RSession:
         process = self._process or self._start()
         count = len(self.unused_objects)  # more may come at any moment, from the garbage collector
         unused = Vector(INTEGER, self.unused_objects[:count])
-        request = serialized.dumps(named_list({"action": texts([action]), "unused": unused, **fields}))
+        request = serialized.dump(named_list({"action": texts([action]), "unused": unused, **fields}))
         del self.unused_objects[:count]
         try:
             reply = process.ask(request, while_waiting).fields()
@@ -214,27 +215,33 @@ class RSession:
         return Outcome(reply.get("value"), RError(reply["error"].data[0]) if "error" in reply else None)
 
     def repeat(
-        self, stages: Sequence[RepeatedCall], seconds: float, on_progress: Callable[[int], None]
+        self, stages: Sequence[RepeatedCall], replications: range, seconds: float, on_progress: Callable[[int], None]
     ) -> list[Repeated]:
-        described = [
-            named_list(
-                {
-                    **self._describe(function, arguments),
-                    "inputs": texts(list(inputs)),
-                    "seeds": Vector(LIST, _seeds(rngs)),
-                }
-            )
-            for function, arguments, inputs, rngs in stages
-        ]
+        """Most methods draw nothing, and their generator states would be much of the cost.
+
+        So a method gets none until it is seen to draw. R then drops that replication and ends the exchange.
+        """
+        self._drawing.add(stages[0].function)
+        described = []
+        for function, arguments, inputs, rng in stages:
+            fields = {**self._describe(function, arguments), "inputs": texts(inputs)}
+            if function in self._drawing:
+                fields["seeds"] = Vector(LIST, _seeds([rng(replication, 0) for replication in replications]))
+            described.append(named_list(fields))
         progress_file = (self._process or self._start()).progress_file
-        Path(progress_file).write_bytes(b"")
+        progress_file.unlink(missing_ok=True)  # emptying it would make some file systems write it to the disk
+        progress_file.touch()
         reply = self._ask(
             "repeat",
-            while_waiting=lambda: on_progress(os.path.getsize(progress_file)),
+            while_waiting=lambda: on_progress(progress_file.stat().st_size),
             stages=Vector(LIST, described),
             seconds=values.to_r(seconds, "seconds"),
         )
-        return [_repeated(each.fields(), int(reply["count"].data[0])) for each in reply["stages"].data]
+        self._drawing.update(stages[number - 1].function for number in reply["drew_unseeded"].data.tolist())
+        count = int(reply["count"].data[0])
+        if not count:
+            return self.repeat(stages, replications, seconds, on_progress)
+        return [_repeated(each.fields(), count) for each in reply["stages"].data]
 
     def how_to_debug(self, record: Path) -> str:
         return f'To step through one in R: source("{record}.R")'

@@ -60,6 +60,22 @@ def test_no_row_depends_on_the_workers_the_other_methods_or_how_it_was_sent():
     assert set(mixed["warning"].dropna()) == {"noisy: RWarning: large", "noisy: RMessage: small"}
 
 
+def test_a_method_that_seldom_draws_or_restores_the_state_has_its_own_stream():
+    script = """
+        draw <- function() runif(1)
+        seldom <- function(sample) if (sample > 0.95) runif(1) else 0
+        tidy <- function(sample) {
+          before <- .Random.seed
+          on.exit(assign(".Random.seed", before, envir = globalenv()))
+          runif(1)
+        }
+    """
+    study = "source: x.R::draw\nmeasures: {a: x.R::seldom, b: x.R::tidy}"
+    together = run(script, study, "replications=400").frame
+    singly = small_run("s.yaml", "replications=400", "draws=2", "output=singly").frame.query("draw == 0")
+    assert together["a"].any() and np.array_equal(together[["a", "b"]], singly[["a", "b"]])
+
+
 def test_every_stage_in_r_with_objects_that_never_leave_it():
     script = """
         calibrate <- function(n) lm(y ~ 1, list(y = n + c(-1, 1)))

@@ -1,4 +1,6 @@
 # Calling the user's functions, so that an error, a warning or a message becomes a note on its call.
+#
+# What runs for every call uses .Internal, since the checks around those functions take as long as a small plugin does.
 
 MOST_NOTES <- 5L # distinct warnings and messages of one call
 PLUMBING <- c(
@@ -7,9 +9,10 @@ PLUMBING <- c(
 )
 
 global <- globalenv()
+bridge <- environment()
 current_position <- 0L # within a request that makes many calls
 troubles <- list()
-notes_of_call <- character()
+notes_of_call <- NULL
 calls_at_error <- NULL
 
 note_trouble <- function(kind, text) {
@@ -102,10 +105,21 @@ sampler_of <- function(model) {
   sampler
 }
 
+# Stands for the generator's state in a call that has none, and tells us if anything reads it.
+has_looked <- FALSE
+note_look <- function() {
+  has_looked <<- TRUE
+  c(10403L, 624L, 1:624)
+}
+
 in_users_code <- function(prepared, arguments, seed) {
   for (name in prepared$to_copy) arguments[[name]] <- private_copy(arguments[[name]])
-  notes_of_call <<- character()
-  global$.Random.seed <- seed
+  notes_of_call <<- NULL
+  if (is.null(seed)) {
+    .Internal(delayedAssign(".Random.seed", quote(note_look()), bridge, global))
+  } else {
+    global$.Random.seed <- seed
+  }
   eval(prepared$call, arguments, prepared$home)
 }
 
@@ -162,6 +176,7 @@ close_progress <- function() {
 observe("closeAllConnections", close_progress)
 
 # Whole replications, until the seeds or the seconds are used up. The first stage is the source.
+# If a stage without seeds looks at the generator, its replication is dropped.
 repeat_calls <- function(stages, seconds) {
   begin_request()
   on.exit(close_progress())
@@ -172,6 +187,8 @@ repeat_calls <- function(stages, seconds) {
   results <- vector("list", most * width)
   times <- numeric(most * width + 1L) # at which each call has begun
   deadline <- unclass(Sys.time()) + seconds
+  has_looked <<- FALSE
+  drew_unseeded <- integer()
   begun <- 0L
   sample <- NULL
   has_sample <- must_copy <- FALSE
@@ -183,21 +200,25 @@ repeat_calls <- function(stages, seconds) {
     is_over <- attempt(repeat {
       stage <- begun %% width + 1L
       times[begun + 1L] <- .Internal(Sys.time())
+      if (has_looked) {
+        drew_unseeded <- current_stage
+        begun <- current_position * width
+        break
+      }
       if (stage == 1L && begun > 0L && (begun == most * width || times[begun + 1L] > deadline)) break
       current_stage <<- stage
       current_position <<- begun %/% width
       begun <- begun + 1L
       if (is.null(progress)) progress <<- unobserved_file(places$progress, "ab")
-      # The checks within writeBin() and flush() would take as long as a small plugin does.
       .Internal(writeBin(byte, progress, NA_integer_, FALSE, FALSE))
       .Internal(flush(progress))
       prepared <- calls[[stage]]
-      seed <- seeds[[stage]][[current_position + 1L]]
+      seed <- seeds[[stage]][[current_position + 1L]] # NULL for a stage without any
       if (stage == 1L) {
         has_sample <- FALSE
         sample <- in_users_code(prepared, prepared$arguments, seed)
         has_sample <- TRUE
-        must_copy <- can_be_changed(sample)
+        must_copy <- !is.atomic(sample) && can_be_changed(sample)
       } else if (has_sample) {
         arguments <- prepared$arguments
         for (name in prepared$inputs) arguments[name] <- list(if (must_copy) private_copy(sample) else sample)
@@ -209,7 +230,8 @@ repeat_calls <- function(stages, seconds) {
 
   count <- begun %/% width
   spent <- rowSums(matrix(diff(times[seq_len(begun + 1L)]), width))
-  list(count = count, stages = lapply(seq_len(width), function(stage) {
+  troubles <<- Filter(function(trouble) trouble$position < count, troubles)
+  list(count = count, drew_unseeded = drew_unseeded, stages = lapply(seq_len(width), function(stage) {
     own <- results[seq(stage, by = width, length.out = count)]
     list(groups = grouped(own), troubles = troubles_of(stage), seconds = spent[stage], accesses = accesses_of(stage))
   }))
@@ -219,10 +241,10 @@ repeat_calls <- function(stages, seconds) {
 grouped <- function(results) {
   positions <- which(lengths(results) > 0L)
   labels <- lapply(results[positions], names)
-  is_uniform <- length(unique(labels)) == 1L && length(unique(lengths(results[positions]))) == 1L
-  layouts <- if (is_uniform) 1L else paste(lengths(results[positions]), vapply(labels, paste, "", collapse = "\n"))
-  if (!length(positions)) return(list())
-  unname(lapply(split(positions, layouts), function(same) {
+  sizes <- lengths(results[positions])
+  is_uniform <- length(unique(labels)) == 1L && all(sizes == sizes[1])
+  groups <- if (is_uniform) list(positions) else split(positions, paste(sizes, vapply(labels, deparse1, "")))
+  unname(lapply(groups, function(same) {
     labels <- names(results[[same[1]]])
     list(if (!is.null(labels)) enc2utf8(labels), same - 1L, unlist(results[same], use.names = FALSE))
   }))
