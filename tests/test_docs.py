@@ -32,7 +32,8 @@ def blocks(page):
 def marked(value, code):
     """As starting processes, if its code runs a study."""
     runs_a_study = re.search(r"simstudy[. ](run|solve)\b", code)
-    return pytest.param(value, marks=[pytest.mark.processes] if runs_a_study else [])
+    marks = [(pytest.mark.processes, runs_a_study), (pytest.mark.r, re.search(r"# file: \S+\.R\b", code))]
+    return pytest.param(value, marks=[mark for mark, applies in marks if applies])
 
 
 @pytest.mark.parametrize("page", [marked(page, str(blocks(page))) for page in PAGES if blocks(page)], ids=name_of)
