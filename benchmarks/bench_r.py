@@ -39,7 +39,7 @@ IN_R = {
     "t.test": ("rnorm(30)", "c(p_value = t.test(dat)$p.value)", 100_000, ""),
     "metafor's REML, 20 studies": (
         "{ v <- runif(20, 0.05, 0.5); data.frame(y = rnorm(20, 0, sqrt(v + 0.3)), v = v) }",
-        "c(estimate = metafor::rma(dat$y, dat$v)$tau2)",
+        "c(estimate = metafor::rma(dat$y, dat$v, control = list(stepadj = 0.5, maxiter = 1000))$tau2)",
         3000,
         "1.1×",
     ),

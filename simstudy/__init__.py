@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from simstudy.errors import InputError, RunError
     from simstudy.execution.debugging.conformance import check
     from simstudy.execution.debugging.replaying import replay
+    from simstudy.execution.debugging.samples import dataset
+    from simstudy.plots.plotting import plot
     from simstudy.solving import solve
     from simstudy.support.checks import precheck
     from simstudy.sweep import run
@@ -30,8 +32,10 @@ __all__ = [
     "analyse",
     "batched",
     "check",
+    "dataset",
     "gof",
     "load",
+    "plot",
     "precheck",
     "read_table",
     "replay",
@@ -50,6 +54,8 @@ __getattr__, __dir__ = lazy_exports(
         "execution.debugging.conformance": ["check"],
         "data.reader": ["read_table"],
         "execution.debugging.replaying": ["replay"],
+        "execution.debugging.samples": ["dataset"],
+        "plots.plotting": ["plot"],
         "errors": ["InputError", "RunError"],
         "analysing": ["analyse"],
         "solving": ["solve"],

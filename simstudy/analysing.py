@@ -17,7 +17,6 @@ from simstudy.analysis.performance import OVER_ESTIMANDS
 from simstudy.analysis.results import Results
 from simstudy.data.reader import read_table
 from simstudy.errors import InputError
-from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.seeding import seeds
 from simstudy.report.folder import write_folder
 from simstudy.report.provenance import describe_analysis
@@ -29,7 +28,7 @@ from simstudy.study.schema import Study
 from simstudy.support.checks import is_number, one_of, real_number
 
 _SETTINGS = (
-    *("name", "description", "output", "figures", "labels"),
+    *("name", "description", "output", "figures", "tables", "labels"),
     *("alpha", "null_value", "report", "require", "complete_cases", "drop_wild"),
 )
 Columns: TypeAlias = str | Mapping[Any, Any]  # a column; or in a wide table, one for each method
@@ -127,14 +126,13 @@ def analyse(
     config = compose_study(settings, overrides)[0].config
     del config["source"]
     study = read(Study, config, config=config)
-    with Bundle.of(study).workspace.active():  # for summaries in R
-        check_analysis(study, code=" ".join(layout.scores).encode())
-        content = hashlib.sha256(pd.util.hash_pandas_object(imported.frame).to_numpy().tobytes()).hexdigest()
-        folder = study_folder(study) / f"analysis-{seeds.digest([content, list(imported.frame), config])[:8]}"
-        results = Results(imported.frame, config, describe_analysis(name, content, imported.notes), folder)
-        results._structure = imported.structure
-        with explaining_disk_errors(folder):
-            problems = write_folder(results)
+    check_analysis(study, code=" ".join(layout.scores).encode())
+    content = hashlib.sha256(pd.util.hash_pandas_object(imported.frame).to_numpy().tobytes()).hexdigest()
+    folder = study_folder(study) / f"analysis-{seeds.digest([content, list(imported.frame), config])[:8]}"
+    results = Results(imported.frame, config, describe_analysis(name, content, imported.notes), folder)
+    results._structure = imported.structure
+    with explaining_disk_errors(folder):
+        problems = write_folder(results)
     report_failures(results)
     raise_problems(results, problems)
     return results

@@ -130,6 +130,12 @@ def solve(
 
 def _checked_range(study: Study, factor: str, between: Sequence[float]) -> tuple[tuple[float, float], bool]:
     levels = study.factors[one_of("factor", factor, study.factors)]
+    if study.drawn:
+        raise InputError(f"solve needs listed factors, and {next(iter(study.drawn))} is drawn. Give it some levels.")
+    if study.backend.detach:
+        raise InputError(
+            "solve chooses each stage from the one before, so it cannot be detached. Add backend.detach=false."
+        )
     if not all(map(is_number, levels)):
         raise InputError(f"solve needs a factor of numbers, and {factor} has {brief(levels)}.")
     if any(factor in group for group in study.together):

@@ -1,23 +1,27 @@
 """One sweep from end to end: each step in its order."""
 
+import pickle
+import shlex
 import sys
 from pathlib import Path
 
 from simstudy.analysis import declared
 from simstudy.analysis.precision import size_rule
 from simstudy.analysis.results import Results
-from simstudy.console import say
+from simstudy.console import say, show
+from simstudy.execution.backends.slurm.parent_job import ParentJob
 from simstudy.execution.backends.table import BackendOnDemand, check_backend
 from simstudy.execution.runner import compute
 from simstudy.execution.schedule import Schedule
 from simstudy.execution.spot_check import spot_check
 from simstudy.plan.fingerprints.modules import is_local
 from simstudy.plan.planner import Plan, make_plan
+from simstudy.plan.plugins.live import pickled
 from simstudy.report.folder import write_folder
 from simstudy.report.ledger import files_read
-from simstudy.report.provenance import describe_run, describe_sweep, rows_identity
+from simstudy.report.provenance import describe_run, describe_sweep, rows_identity, shareable_command
 from simstudy.report.terminal import raise_problems, report_failures, stop_if_all_failed
-from simstudy.store.folders import claimed_folder, study_folder
+from simstudy.store.folders import claimed_folder, explaining_disk_errors, study_folder
 from simstudy.store.frame import build_frame, measure_seconds
 from simstudy.store.inventory import Inventory
 from simstudy.store.shards import Store
@@ -41,7 +45,8 @@ def run(study: StudySpec, *overrides: str) -> Results:
     Returns
     -------
     Results
-        The rows and their tables. They are in the sweep's folder too.
+        The rows and their tables. They are in the sweep's folder too. With `backend.detach` it is None, and `load`
+        opens the results once the job has ended.
 
     Raises
     ------
@@ -55,7 +60,12 @@ def run(study: StudySpec, *overrides: str) -> Results:
     >>> len(simstudy.run(study, "replications=20", "figures=[]", "tracking=off", "jobs=1").frame)
     20
     """
-    results, problems = run_plan(prepare(compose_study(study, overrides)[0]))
+    [composed] = compose_study(study, overrides)
+    plan = prepare(composed)
+    if plan.study.backend.detach:
+        detach(composed, plan)
+        return None  # type: ignore[return-value]
+    results, problems = run_plan(plan)
     report_failures(results)
     raise_problems(results, problems)
     return results
@@ -67,7 +77,7 @@ def prepare(composed: Composed) -> Plan:
     check_backend(study)
     functions = [
         *study.summaries,
-        *study.tables,
+        *(each for each in study.tables if isinstance(each, dict)),
         *study.claims,
         *(e for e in study.figures or [] if isinstance(e, dict)),
     ]
@@ -79,6 +89,19 @@ def prepare(composed: Composed) -> Plan:
     plan.read_on_import.update(read, callers, (file for file, _ in plan.bundle.modules.values()))
     plan.read_on_import.update(map(plan.bundle.workspace.path, plan.bundle.workspace.sources))
     return plan
+
+
+def detach(composed: Composed, plan: Plan) -> None:
+    """Hand the sweep to a SLURM job, and say how to follow it. The job gets the study's keys as they are now."""
+    study, job = plan.study, ParentJob.of(plan.study)
+    content = pickle.dumps((sys.path, study.backend, pickled(composed, "__main__").content))
+    with explaining_disk_errors(job.folder):
+        number, is_new = job.start(content, study.backend)
+    show(f"Submitted job {number}." if is_new else f"Job {number} has this sweep already, so none was submitted.")
+    show(f"Log:      {job.log}")
+    if study.command:
+        show(f"Progress: {shlex.join(['simstudy', 'status', *shareable_command(study)])}")
+    show(f"To stop:  scancel --name={job.name}")
 
 
 def run_plan(plan: Plan) -> tuple[Results, list[Exception]]:

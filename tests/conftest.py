@@ -15,7 +15,7 @@ import joblib  # noqa: E402
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
-from slurm_cluster import one_node_cluster  # noqa: E402
+from slurm_cluster import two_node_cluster  # noqa: E402
 
 from simstudy.execution.backends.isolation import IsolatedProcess  # noqa: E402
 
@@ -79,7 +79,7 @@ def no_processes_unless_marked(request, monkeypatch):
 
 @pytest.fixture(scope="session")
 def slurm_cluster():
-    with one_node_cluster():
+    with two_node_cluster():
         yield
 
 

@@ -1,4 +1,4 @@
-"""A real one-node SLURM on loopback, in a folder of its own. It needs root, and Debian's packages:
+"""A real SLURM with two node daemons on loopback, in a folder of its own. It needs root, and Debian's packages:
 
 apt-get install slurmctld slurmd slurm-client munge
 """
@@ -18,7 +18,6 @@ CONFIG = """
 ClusterName=simstudy
 SlurmctldHost={node}(127.0.0.1)
 SlurmctldPort={controller}
-SlurmdPort={daemon}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket
@@ -32,30 +31,31 @@ SlurmdParameters=config_overrides
 ReturnToService=2
 KillWait=2
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
-NodeName={node} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+SlurmdLogFile={folder}/slurmd-%n.log
+NodeName=first NodeHostname={node} NodeAddr=127.0.0.1 Port={first} CPUs=2 RealMemory=4000
+NodeName=second NodeHostname={node} NodeAddr=127.0.0.1 Port={second} CPUs=2 RealMemory=4000
 PartitionName=main Nodes=ALL Default=YES MaxTime=120
 """
 
 
 @contextlib.contextmanager
-def one_node_cluster():
+def two_node_cluster():
     if not all(map(shutil.which, ["munged", "slurmctld", "slurmd", "sbatch"])) or os.geteuid():
         pytest.exit(__doc__, 1)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
-        for name in ("state", "spool"):
+        for name in ("state", "spool-first", "spool-second"):
             (folder / name).mkdir()
         (folder / "munge.key").write_bytes(os.urandom(128))
         (folder / "munge.key").chmod(0o600)
         node = socket.gethostname().partition(".")[0]
         (folder / "slurm.conf").write_text(
-            CONFIG.format(node=node, folder=folder, controller=free_port(), daemon=free_port())
+            CONFIG.format(node=node, folder=folder, controller=free_port(), first=free_port(), second=free_port())
         )
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
         files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
@@ -63,9 +63,9 @@ def one_node_cluster():
             running(["munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files], {})
         )
         wait_until((folder / "munge.socket").exists, 10)
-        for daemon in ("slurmctld", "slurmd"):
-            stack.enter_context(running([daemon, "-D"], {}))
-        wait_until(lambda: b"idle" in subprocess.run(["sinfo", "-h"], capture_output=True).stdout, 30)
+        for daemon in (["slurmctld"], ["slurmd", "-N", "first"], ["slurmd", "-N", "second"]):
+            stack.enter_context(running([*daemon, "-D"], {}))
+        wait_until(lambda: subprocess.run(["sinfo", "-Nho%t"], capture_output=True).stdout.split() == [b"idle"] * 2, 30)
         yield
 
 

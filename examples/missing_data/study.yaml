@@ -17,4 +17,13 @@ figures:
   - {kind: lollipop, name: coverage, y: coverage, col: missing}
   - {kind: zip, row: missing}
   - {kind: scatter, col: method, row: missing}
-tables: published.beside_ours
+tables:
+  - published.beside_ours
+  - name: van_buuren            # his Tables 3.1 and 3.2, in one
+    values: [bias, coverage, interval_width, rmse]
+    rows: [missing, method]
+    order: {method: [predict, noise, bayesian, bootstrap, listwise]}
+    labels: {missing: Missing, method: Method, interval_width: CI width}
+    mcse: note
+    digits: {bias: 4, coverage: 3, interval_width: 3, rmse: 3}
+    bold: outside

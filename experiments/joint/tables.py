@@ -40,9 +40,7 @@ def deviations(frame: pd.DataFrame, measure: str, by: list[str]) -> pd.DataFrame
 def tables_4_to_7(results: Results) -> dict[str, pd.DataFrame]:
     tables = {}
     for number, measure in enumerate(MEASURES, 4):
-        means = results.frame.pivot_table(
-            f"fit.{measure}", ["joint", "simulator"], "operator", sort=False
-        ).reset_index()
+        means = results.pivot(f"fit.{measure}", ["joint", "simulator"], "operator").reset_index()
         is_reference = means["simulator"] == "reference"
         operators = list(means.columns[2:])
         reference = means[is_reference].set_index("joint")[operators].mean(axis=1)

@@ -9,8 +9,10 @@ from simstudy.analysis.method_tables import failures_and_wild, reported
 from simstudy.analysis.names import BUILT_IN, Statistic, needs_in_words, split_alpha
 from simstudy.analysis.own_summaries import RESAMPLES, Bootstraps
 from simstudy.analysis.performance import MULTIPLE_TESTS, TESTS, WILD_ESTIMATE, WILD_SE
+from simstudy.analysis.pooling import FEW_REPLICATIONS
 from simstudy.analysis.repeats import caution_about_repeats
-from simstudy.analysis.statistics import Statistics
+from simstudy.analysis.statistics import TRUSTED_REPLICATIONS, Statistics
+from simstudy.analysis.surfaces import LEAST_POINTS
 from simstudy.errors import listing
 from simstudy.support.checks import Array
 
@@ -38,9 +40,28 @@ def cautions(statistics: Statistics, summaries: Mapping[str, Bootstraps]) -> lis
             *_about_levels(statistics),
             *_about_resamples(summaries),
         ]
+    if study.drawn:
+        found += _about_points(statistics)
     if study.complete_cases:
         found.append("Performance is judged only on the rows in which every method succeeded.")
     return list(dict.fromkeys(found))
+
+
+def _about_points(statistics: Statistics) -> Iterator[str]:
+    study, table = statistics.study, statistics.table
+    if table.points.max() + 1 < LEAST_POINTS:
+        yield f"Curves need at least {LEAST_POINTS} points. Raise points, or list the levels."
+    if table.replications.min() < FEW_REPLICATIONS and table.points_share_data(table.units):
+        yield (
+            "Points have the same samples, since the source does not read the drawn factors. More points then do not "
+            f"lessen the Monte Carlo error. Use at least {FEW_REPLICATIONS} replications."
+        )
+    asked = [each for each in reported(statistics) if each.name in (*study.report, *study.summaries)]
+    if biased := [each.name for each in asked if statistics.is_biased_by_few_rows(each.statistic, each.series)]:
+        yield (
+            f"{listing(dict.fromkeys(biased))} would be biased with under {TRUSTED_REPLICATIONS} replications at a "
+            "point, so the curves and pooled tables leave that out."
+        )
 
 
 def _about_report(statistics: Statistics) -> Iterator[str]:
@@ -58,6 +79,8 @@ def _about_report(statistics: Statistics) -> Iterator[str]:
 
 def _about_wild_rows(statistics: Statistics) -> Iterator[str]:
     view, (_, wild) = statistics.view, failures_and_wild(statistics)
+    if statistics.study.drawn and not statistics.study.drop_wild:  # among a few rows, many would look wild
+        wild = wild * (statistics.table.replications[view.unit] >= FEW_REPLICATIONS)
     counts: dict[str, int] = {}
     for series in np.flatnonzero(wild).tolist():
         estimand = "" if view.has_many_estimands else view.estimands[view.estimand[series]]

@@ -7,17 +7,19 @@ from typing import Any
 from simstudy.analysis import own_summaries, performance
 from simstudy.analysis.fields import ROLES
 from simstudy.analysis.functions import check_function, prepared
+from simstudy.analysis.meanings import better_way, has_nominal_value
 from simstudy.analysis.names import BUILT_IN, SECONDS, Names, Statistic, possible_roles
+from simstudy.analysis.pivoting import MCSE_SUFFIX, check_layout, parse_value, table_names
 from simstudy.analysis.statistics import Statistics
 from simstudy.analysis.truths import declared_in_cells
 from simstudy.errors import InputError, unknown
 from simstudy.plan.plugins import targets
 from simstudy.store.rows import TIMINGS
 from simstudy.study.keys import Plugin
-from simstudy.study.schema import Figure, Study
+from simstudy.study.schema import Figure, Pivot, Study
 from simstudy.support.checks import one_of
 
-_REQUIRED = {"line": ["y", "x"], "heatmap": ["y", "x", "by"], "effects": [], "zip": [], "scatter": []}
+_REQUIRED = {"line": ["y", "x"], "heatmap": ["y", "x", "by"], "effects": [], "curve": ["y"], "zip": [], "scatter": []}
 _ON_RAW_VALUES = ("box", "ecdf", "qq", "scatter")
 
 
@@ -43,8 +45,11 @@ def check_analysis(study: Study, code: bytes | None = None) -> None:
         for entry in entries:
             if isinstance(entry, Figure):
                 check_figure(study, entry, names)
+            elif isinstance(entry, Pivot):
+                _check_table(study, entry, names)
             else:
                 check_function(study, section, entry, ["results"])
+    table_names(study)
     if study.precision:
         check_can_steer("precision", study, names.parse(study.precision.value))
 
@@ -100,15 +105,36 @@ def problems_with_values(statistics: Statistics) -> list[InputError]:
     return problems
 
 
+def _check_table(study: Study, spec: Pivot, names: Names) -> None:
+    check_layout(study, spec)
+    statistics = {name: parse_value(names, name)[0] for name in spec.values}
+    for key in ("digits", "percent", "bold"):
+        by_value = getattr(spec, key)
+        for name in by_value if isinstance(by_value, list | dict) else ():
+            one_of(f"value in a table's {key}:", name, spec.values)
+    rules = spec.bold if isinstance(spec.bold, dict) else dict.fromkeys(spec.values, spec.bold)
+    for name, rule in rules.items():
+        if rule == "best" and not better_way(statistics[name]) and not name.endswith(MCSE_SUFFIX):
+            raise InputError(f"It is not known which {name} is best. Write bold: {{{name}: lowest}}, or highest.")
+        if rule == "outside" and isinstance(spec.bold, dict) and not has_nominal_value(statistics[name]):
+            raise InputError(f"{name} has no nominal value to lie outside of. Take it out of bold.")
+    compared = {study.method_factor, "simulator", *study.tuning_factors}
+    if {"best", "lowest", "highest"} & set(rules.values()) and compared.isdisjoint([*spec.rows, *spec.columns]):
+        raise InputError(f"bold compares methods, so put {study.method_factor} in the table's rows or columns.")
+
+
 def check_figure(study: Study, spec: Figure, names: Names) -> list[Statistic]:
     """Returns what the figure shows."""
     for key in _REQUIRED.get(spec.kind, ["y"]):
         if not getattr(spec, key):
             raise InputError(f"A {spec.kind} figure lacks the key {key}. Add it.")
-    factors = [*study.factors, "simulator", *([study.method_factor, "estimand"] if study.analyses else [])]
+    factors = study.all_factors
     for name in [spec.x, spec.by, spec.hue, spec.col, spec.row, *spec.where]:
         if name is not None:
             one_of("factor in a figure:", name, dict.fromkeys(factors))
+    _check_drawn_factors(study, spec)
+    if spec.size is not None and len(spec.size) != 2:
+        raise InputError(f"A figure's size is its width and height in inches, such as [6, 4], got {spec.size}.")
     if spec.kind in ("heatmap", "scatter") and len(spec.y) > 1:
         raise InputError(f"A {spec.kind} shows one statistic. Declare a figure for each.")
     if spec.kind == "zip":
@@ -121,6 +147,19 @@ def check_figure(study: Study, spec: Figure, names: Names) -> list[Statistic]:
     if shown.column or shown.method:
         raise InputError(f"A scatter figure's y is a score or one of {', '.join(ROLES)}, got {spec.y[0]!r}.")
     return [shown]
+
+
+def _check_drawn_factors(study: Study, spec: Figure) -> None:
+    """A drawn factor has a level for each point, so only a curve can go along it."""
+    may_be_drawn = spec.x if spec.kind in ("curve", "line") else None
+    for key in ("x", "by", "hue", "col", "row"):
+        name = getattr(spec, key)
+        if name in study.drawn and not (key == "x" and may_be_drawn):
+            raise InputError(f"{name} is drawn, so it cannot be the {key} of a {spec.kind} figure. Use kind: curve.")
+    if spec.kind == "curve" and (not study.drawn or (spec.x and spec.x not in study.drawn)):
+        raise InputError("A curve goes along a drawn factor. For a listed one, use kind: line.")
+    if spec.kind == "curve" and spec.col and not spec.x and len(study.drawn) > 1:
+        raise InputError("A curve without x has a column of panels for each drawn factor. Use row in place of col.")
 
 
 def _check_zip_plot(study: Study, spec: Figure) -> list[Statistic]:

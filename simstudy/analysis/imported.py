@@ -15,8 +15,7 @@ from simstudy.errors import InputError, counted
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS
 from simstudy.store.structure import Meaning, Structure
-from simstudy.study.checking import ROW_COLUMNS, TAKEN_BY_COLUMNS
-from simstudy.study.schema import NO_SIMULATOR
+from simstudy.study.schema import NO_SIMULATOR, ROW_COLUMNS, TAKEN_BY_COLUMNS
 from simstudy.support.checks import Array, one_of
 
 _FROM_TABLE = {"_target_": "table"}  # in place of a plugin

@@ -21,7 +21,6 @@ from simstudy.analysis.shapes import Shapes
 from simstudy.analysis.table import Table
 from simstudy.errors import listing, unknown
 from simstudy.store.rows import TIMINGS
-from simstudy.study.grid import matcher
 from simstudy.support.checks import Array
 
 MANY_ESTIMANDS = 20  # past this, the output for readers gives means over the estimands
@@ -123,17 +122,15 @@ class LongView:
 
     def is_excluded(self, method: str, estimand: str | None, units: Array) -> Array:
         """For each of these units. With None, whether the method is excluded as a whole."""
-        tests = [test for names_estimand, test in self._exclusions if estimand is not None or not names_estimand]
+        study, levels = self.study, self.table.levels
+        tests = study.exclusions["method"] + study.exclusions["estimand"] * (estimand is not None)
         if not tests:
             return np.zeros(len(units), dtype=bool)
-        names, levels = {"method": method, "estimand": estimand}, self.table.levels
-        return np.array([any(test(names | levels[unit]) for test in tests) for unit in units.tolist()], dtype=bool)
-
-    @cached_property
-    def _exclusions(self) -> list[tuple[bool, Callable[..., bool]]]:
-        """Those that name a method or an estimand, each with whether it names an estimand."""
-        own = {"method", "estimand"} - self.study.factors.keys()
-        return [("estimand" in own & each.keys(), matcher(each)) for each in self.study.exclude if own & each.keys()]
+        names = {**study.with_tuning("method", method), "estimand": estimand}
+        cells = (
+            names | levels[unit] | study.with_tuning("simulator", levels[unit]["simulator"]) for unit in units.tolist()
+        )
+        return np.array([any(test(cell) for test in tests) for cell in cells], dtype=bool)
 
     def _number_series(self) -> None:
         groups, numbers = self._groups, {name: number for number, name in enumerate(self.estimands)}

@@ -12,6 +12,7 @@ from simstudy.analysis.long_view import WHOLE, Kind
 from simstudy.analysis.names import Statistic, split_alpha
 from simstudy.analysis.performance import CONDITIONAL, MEASURES, OVER_ESTIMANDS, TESTS
 from simstudy.analysis.statistics import Statistics
+from simstudy.analysis.table import Table
 from simstudy.errors import InputError
 from simstudy.support.checks import Array
 
@@ -79,30 +80,41 @@ def failures_and_wild(statistics: Statistics) -> tuple[Array, Array]:
 class _Lines:
     """Gathers the lines of a table, and puts them in order: by unit, method, estimand and statistic.
 
-    With `pool_estimands`, a method has one line for a statistic in each unit, with the mean over its estimands.
+    With `pool_estimands`, a method has one line for a statistic in each unit, with the mean over its estimands. With
+    `pool_points`, units that differ only in their drawn point have one line, which stands under the first of them.
     """
 
-    def __init__(self, statistics: Statistics, pool_estimands: bool, with_empty: bool = False) -> None:
-        self._statistics, self._view, self._pool_estimands = statistics, statistics.view, pool_estimands
-        self._with_empty = with_empty
+    def __init__(
+        self, statistics: Statistics, pool_estimands: bool, pool_points: bool, with_empty: bool = False
+    ) -> None:
+        self._statistics, self._view = statistics, statistics.view
+        self._pool_estimands, self._pool_points, self._with_empty = pool_estimands, pool_points, with_empty
         self._pieces: list[dict[str, Any]] = []
 
     def add(self, entry: Reported, cells: Cells, others: Array | None, **counts: Array) -> None:
         """`cells` and `counts` are for the entry's series. `others` are their baselines, if they are differences."""
         view, series, statistic = self._view, entry.series, entry.statistic
-        estimands = view.estimand[series]
-        if self._pool_estimands and self._statistics.is_by_estimand(statistic):
-            _, first, pools = np.unique(view.unit[series], return_index=True, return_inverse=True)
+        units, estimands = view.unit[series], view.estimand[series]
+        pools_estimands = self._pool_estimands and self._statistics.is_by_estimand(statistic)
+        if pools_estimands:
+            estimands = np.full(len(series), _POOLED)
+        if self._pool_points:
+            if self._statistics.is_biased_by_few_rows(statistic, series):
+                return
+            units = first_units_of_listed_cells(view.table)[units]
+        if pools_estimands or self._pool_points:
+            lines = units * (len(view.estimands) + 2) + estimands
+            _, first, pools = np.unique(lines, return_index=True, return_inverse=True)
             cells = self._statistics.pooled_by(statistic, series, pools, len(first), others)
             counts = {name: np.bincount(pools, each).astype(int) for name, each in counts.items()}
-            series, estimands = series[first], np.full(len(first), _POOLED)
+            series, units, estimands = series[first], units[first], estimands[first]
         # A measure that could not be computed has its line. One that does not exist in a cell has none.
         must_exist = others is None and (statistic.score or statistic.measure in (*MEASURES, *OVER_ESTIMANDS))
         is_listed = (
             (cells.used > 0) | bool(must_exist and statistic.performance_measure not in CONDITIONAL) | self._with_empty
         )
         columns = {"estimate": cells.value, "mcse": cells.mcse, "used": cells.used, **counts}
-        piece = {"unit": view.unit[series], "method": view.method[series], "estimand": estimands, **columns}
+        piece = {"unit": units, "method": view.method[series], "estimand": estimands, **columns}
         piece = {name: each[is_listed] for name, each in piece.items()}
         size = int(is_listed.sum())
         names = np.full(size, entry.name, dtype=object)
@@ -130,6 +142,11 @@ _POOLED = WHOLE - 1  # in place of an estimand's number
 MEAN_OF_ALL = "mean of all"
 
 
+def first_units_of_listed_cells(table: Table) -> Array:
+    """For each unit, the first that differs from it only in its drawn point."""
+    return np.unique(table.listed_cells, return_index=True)[1][table.listed_cells]
+
+
 def joined(statistics: Statistics) -> list[Reported]:
     """As `reported`, with one entry for each method and name, although its series may be of several kinds."""
     found: dict[tuple[int, str], Reported] = {}
@@ -140,15 +157,16 @@ def joined(statistics: Statistics) -> list[Reported]:
     return list(found.values())
 
 
-def _entries(statistics: Statistics, pool_estimands: bool) -> list[Reported]:
-    return joined(statistics) if pool_estimands else list(reported(statistics))
+def _entries(statistics: Statistics, is_pooled: bool) -> list[Reported]:
+    return joined(statistics) if is_pooled else list(reported(statistics))
 
 
 def performance_columns(
-    statistics: Statistics, pool_estimands: bool = False, with_empty: bool = False
+    statistics: Statistics, pool_estimands: bool = False, pool_points: bool = False, with_empty: bool = False
 ) -> dict[str, Array]:
     """`with_empty` also lists a measure where it does not exist, such as power under the null, with NaN."""
-    entries, lines = _entries(statistics, pool_estimands), _Lines(statistics, pool_estimands, with_empty)
+    entries = _entries(statistics, pool_estimands or pool_points)
+    lines = _Lines(statistics, pool_estimands, pool_points, with_empty)
     if not entries:
         return {}
     found = statistics.of_every_item([*(entry.statistic for entry in entries), FAILURE_RATE, WILD_RATE])
@@ -159,12 +177,14 @@ def performance_columns(
     return lines.columns()
 
 
-def difference_columns(statistics: Statistics, pool_estimands: bool = False) -> dict[str, Array]:
+def difference_columns(
+    statistics: Statistics, pool_estimands: bool = False, pool_points: bool = False
+) -> dict[str, Array]:
     """Each method less its baseline, on the rows that both have."""
-    view, study, lines = statistics.view, statistics.study, _Lines(statistics, pool_estimands)
+    view, study, lines = statistics.view, statistics.study, _Lines(statistics, pool_estimands, pool_points)
     # Statistics of the same series are computed together, so that their rows are gathered only once.
     together: dict[bytes, tuple[Array, list[Reported]]] = {}
-    for entry in _entries(statistics, pool_estimands):
+    for entry in _entries(statistics, pool_estimands or pool_points):
         if not entry.statistic.score and entry.statistic.measure not in (*_COMPARED, *study.summaries):
             continue
         baselines = view.baseline_of(entry.series, as_wholes=not statistics.is_by_estimand(entry.statistic))
@@ -190,7 +210,12 @@ def as_table(statistics: Statistics, columns: dict[str, Array]) -> pd.DataFrame:
     study, columns = statistics.study, dict(columns)
     if "estimand" in study.factors or not (study.methods or any(statistics.view.estimands)):
         del columns["estimand"]
-    return statistics.table.with_levels(columns.pop("unit"), columns)
+    table = statistics.table.with_levels(columns.pop("unit"), columns)
+    for name, owner in study.tuning_factors.items():
+        labels = table["simulator" if owner == "simulator" else "analysis"]
+        levels = {label: study.variant(owner, label).levels.get(name) for label in labels.unique()}
+        table[name] = labels.map({label: each for label, each in levels.items() if each is not None})
+    return table
 
 
 def leading_measures(statistics: Statistics, performance: pd.DataFrame) -> list[str]:

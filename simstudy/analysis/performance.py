@@ -229,5 +229,11 @@ OF_INTERVALS = ("coverage", "bias_eliminated_coverage", "interval_width")
 # The measures over all of a row's estimands, whose formulas are in `multiplicity.py`.
 MULTIPLE_TESTS = ("familywise_error", "false_discovery_rate", "any_power", "all_power")
 OVER_ESTIMANDS = (*MULTIPLE_TESTS, "joint_coverage")
+RATES = (*TESTS, *OVER_ESTIMANDS, "coverage", "bias_eliminated_coverage", "failure_rate", "wild_rate")
+# These are neither a mean of the rows nor the root of one, so the mean of many small cells does not tend to them.
+BIASED_BY_FEW_ROWS = (
+    *("median_bias", "median_estimate", "median_variance", "wild_rate"),
+    *("relative_precision", "relative_se_error", "bias_eliminated_coverage"),
+)
 # Power under the null and the relative bias about zero do not exist; they have not failed.
 CONDITIONAL = ("power", "type_i_error", "relative_bias", "familywise_error", "any_power", "all_power")

@@ -15,6 +15,7 @@ from simstudy.support.checks import Array
 
 # For some positions among the items: those positions in slabs, each with its influences as items × replications.
 Influences: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array]]]
+FEW_REPLICATIONS = 20  # with fewer at a drawn point, its own Monte Carlo error is not relied on
 _Z_OF_DOUBT = 2.576  # cells that are independent are taken to share their data once in 200 times
 
 
@@ -27,13 +28,31 @@ class Items:
     replications: Array
     influences: Influences  # computed only for the items that need them
     is_sharing_known: bool = True  # if not, items of different groups may share their data too
+    points: Array | None = None  # each item's drawn point, if they have few replications and independent data
 
 
 def pool(items: Items, pools: Array, count: int, is_root: bool = False) -> Cells:
     """The mean of the items in each of `count` pools, or their root mean square. `pools` numbers each item's."""
     value, weights = mean_and_weights(items.cells.value, pools, count, is_root)
     used = np.bincount(pools, items.cells.used, count).astype(int)
-    return Cells(value, np.where(np.isnan(value), np.nan, errors(items, weights, pools, count)), used, np.empty(0))
+    mcse = errors(items, weights, pools, count)
+    if items.points is not None:
+        between_points = _errors_between_points(items.cells.value, items.points, value, pools, is_root)
+        mcse = np.where(np.isnan(between_points), mcse, between_points)
+    return Cells(value, np.where(np.isnan(value), np.nan, mcse), used, np.empty(0))
+
+
+def _errors_between_points(values: Array, points: Array, pooled: Array, pools: Array, is_root: bool) -> Array:
+    """From the spread of the points, which needs no second replication. It is NaN for a pool of one point.
+
+    That spread also holds the factors' effects, so it errs on the large side.
+    """
+    count, centres = len(pooled), pooled[pools]
+    deviations = np.where(centres > 0, (values**2 - centres**2) / (2 * centres), 0) if is_root else values - centres
+    _, first, clusters = np.unique(pools * (points.max(initial=0) + 1) + points, return_index=True, return_inverse=True)
+    sums = np.bincount(clusters, deviations / np.bincount(pools, minlength=count)[pools])
+    sizes = np.bincount(pools[first], minlength=count)
+    return np.sqrt(np.bincount(pools[first], sums**2, count) * sizes / np.where(sizes > 1, sizes - 1, np.nan))
 
 
 def mean_and_weights(values: Array, pools: Array, count: int, is_root: bool) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ import pandas as pd
 import pyarrow as pa
 
 from simstudy.analysis import method_tables, own_summaries, summary
-from simstudy.analysis.effects import effects_table
+from simstudy.analysis.curves import leading_statistics
+from simstudy.analysis.effects import effects_of, effects_table
 from simstudy.analysis.estimates import Estimate
 from simstudy.analysis.long_table import long_table
 from simstudy.analysis.names import Statistic
+from simstudy.analysis.pivoting import pivot
 from simstudy.analysis.statistics import Statistics
-from simstudy.analysis.strata import Stratum, select
+from simstudy.analysis.strata import Stratum
 from simstudy.analysis.table import Table
 from simstudy.errors import InputError, counted, listing
 from simstudy.store.shards import check_format
@@ -28,10 +30,12 @@ from simstudy.store.structure import Structure
 from simstudy.study import yaml_file
 from simstudy.study.grid import Cell, cell_text
 from simstudy.study.keys import read
-from simstudy.study.schema import Study
+from simstudy.study.objects import as_plain_config
+from simstudy.study.schema import Pivot, Study
 from simstudy.support.checks import Array, one_of
 
 LATEST, SECONDS_FILE = "latest", "seconds.csv"
+_FACTORS_FOR_EFFECTS = 3
 _STATE = ("frame", "config", "provenance", "path", "_structure", "_seconds")  # all else is worked out from these
 
 
@@ -69,7 +73,8 @@ class Results:
         self.frame, self.config, self.provenance, self.path = frame, config, provenance, path
 
     def __repr__(self) -> str:
-        return f"<Results of {self.study.name}: {len(self.frame):,} rows in {self.path}>"
+        kind = "Partial results" if "partial" in self.provenance else "Results"
+        return f"<{kind} of {self.study.name}: {len(self.frame):,} rows in {self.path}>"
 
     @cached_property
     def study(self) -> Study:
@@ -135,18 +140,20 @@ class Results:
 
     @cached_property
     def _brief_performance(self) -> pd.DataFrame:
-        """For readers. If there are too many estimands to read, it has the means over them."""
-        if not self._statistics.view.has_many_estimands:
-            return self.performance
-        columns = method_tables.performance_columns(self._statistics, pool_estimands=True)
-        return method_tables.as_table(self._statistics, columns)
+        """For readers. If there are too many estimands to read, or drawn points, it has the means over them."""
+        return self._pooled_for_readers(method_tables.performance_columns) if self._is_long else self.performance
 
     @cached_property
     def _brief_differences(self) -> pd.DataFrame:
-        if not self._statistics.view.has_many_estimands:
-            return self.differences
-        columns = method_tables.difference_columns(self._statistics, pool_estimands=True)
-        return method_tables.as_table(self._statistics, columns)
+        return self._pooled_for_readers(method_tables.difference_columns) if self._is_long else self.differences
+
+    @property
+    def _is_long(self) -> bool:
+        return self._statistics.view.has_many_estimands or bool(self.study.drawn)
+
+    def _pooled_for_readers(self, columns_of: Callable[[Statistics, bool, bool], dict[str, Array]]) -> pd.DataFrame:
+        columns = columns_of(self._statistics, self._statistics.view.has_many_estimands, bool(self.study.drawn))
+        return method_tables.as_table(self._statistics, columns).drop(columns=list(self.study.drawn), errors="ignore")
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
@@ -155,8 +162,33 @@ class Results:
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """The share of each value's variance that each factor and pair of factors explains."""
+        """The share of each value's variance from row to row that each listed factor and pair of them explains."""
         return effects_table(self._table, self.summary, self._table.values)
+
+    def effects_of(self, statistic: str, /, **where: Any) -> pd.DataFrame:
+        """The `share` of a statistic's variance over the cells that each `term` explains. The shares add up to 1.
+
+        The terms are the factors with `method` and `estimand`, their pairs, the higher interactions, and the Monte
+        Carlo noise. `statistic` and `where` are as for `estimate`.
+        """
+        parsed = self._statistics.names.parse(statistic)
+        items = self._statistics.items_of(parsed, self._select(parsed, where, where))
+        return effects_of(self._statistics, parsed, items)
+
+    @cached_property
+    def _leading_effects(self) -> dict[str, pd.DataFrame]:
+        """`effects_of` each leading statistic, if factors are drawn or at least three vary, the method among them."""
+        study, statistics = self.study, self._statistics
+        varying = [name for name, levels in study.factors.items() if len(levels) > 1]
+        count = len(varying) + (len(study.simulators) > 1) + (len(study.analyses) > 1)
+        if count < _FACTORS_FOR_EFFECTS and not study.drawn:
+            return {}
+        leading = leading_statistics(statistics, self.performance)
+        return {
+            name: effects_of(statistics, statistic, statistics.all_items(statistic))
+            for name, statistic in leading.items()
+            if statistic.is_of_methods or study.drawn  # in a grid, `effects` has the other values
+        }
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -177,18 +209,24 @@ class Results:
                 warnings.warn(str(problem), stacklevel=4)
 
     def _select(self, statistic: Statistic, where: dict[str, Any], factors: Iterable[str]) -> list[Stratum]:
-        study, statistics = self.study, self._statistics
-        own = (
-            {study.method_factor: list(study.analyses), "estimand": statistics.view.estimands} if study.analyses else {}
-        )
-        for name, wanted in where.items():
-            one_of("factor", name, [*self._table.levels[0], *own])
-            if name in own and name not in study.factors:
-                for level in wanted if isinstance(wanted, list) else [wanted]:
-                    one_of(name, str(level), own[name])
         if statistic.is_of_methods:
             self._warn_of_problems()
-        return select(statistics.strata_for([statistic], list(factors)), where, study)
+        return self._statistics.selected(statistic, where, list(factors))
+
+    def pivot(
+        self, values: str | Sequence[str], rows: str | Sequence[str], columns: str | Sequence[str] = (), **where: Any
+    ) -> pd.DataFrame:
+        """Statistics laid out by factors, as a DataFrame of numbers. Several factors or values make nested headers.
+
+        `values` are named as for `estimate`; `bias.mcse` is a Monte Carlo error. `method`, `estimand` and `statistic`
+        count as factors. One that is left out is pooled, and `attrs["note"]` names it. A list in `where` also gives
+        the order of its levels. An entry of `tables` with these keys writes the table for a paper.
+        """
+        spec = read(
+            Pivot, as_plain_config({"values": values, "rows": rows, "columns": columns, "where": where}), "pivot"
+        )
+        self._warn_of_problems()
+        return pivot(self._statistics, spec).as_frame()
 
     def estimate(self, statistic: str, /, **where: Any) -> Estimate:
         """A statistic and its MCSE, pooled over the cells that have these levels; NaN if there are none.
@@ -201,6 +239,8 @@ class Results:
         found = self._statistics.pooled(parsed, strata)
         if parsed.is_of_methods and not math.isnan(found.value):
             self._warn_of_failed_cells(statistic, parsed, strata)
+            if self._statistics.is_biased_by_few_rows(parsed, self._statistics.items_of(parsed, strata)):
+                warnings.warn(f"{statistic} is biased with so few replications at each point.", stacklevel=2)
         return found
 
     def _warn_of_failed_cells(self, name: str, statistic: Statistic, strata: list[Stratum]) -> None:
@@ -259,4 +299,6 @@ def load(path: str | os.PathLike[str]) -> Results:
     except (OSError, KeyError, json.JSONDecodeError, pa.ArrowException) as error:
         raise InputError(f"{folder} is damaged ({error}). Run the study again to rebuild it from the store.") from None
     results._is_loaded = True
+    if "partial" in provenance:
+        warnings.warn(provenance["partial"], stacklevel=2)
     return results

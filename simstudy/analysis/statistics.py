@@ -19,12 +19,14 @@ from simstudy.analysis.estimates import Cells, Estimate
 from simstudy.analysis.long_view import WHOLE, LongView, blanked, lacking
 from simstudy.analysis.names import SECONDS, Known, Names, Statistic
 from simstudy.analysis.own_summaries import Bootstraps
-from simstudy.analysis.performance import MEASURES, OVER_ESTIMANDS, Data
-from simstudy.analysis.strata import Stratum, strata_of
+from simstudy.analysis.performance import BIASED_BY_FEW_ROWS, MEASURES, OVER_ESTIMANDS, Data
+from simstudy.analysis.strata import Stratum, select, strata_of, with_tuning_apart
 from simstudy.analysis.table import Table
-from simstudy.study.grid import level_text
-from simstudy.support.checks import Array
+from simstudy.errors import InputError
+from simstudy.study.grid import is_span, level_text
+from simstudy.support.checks import Array, one_of
 
+TRUSTED_REPLICATIONS = 100
 _NOTHING = Estimate(math.nan, math.nan, 0)
 _ENDS_OF_INTERVALS = re.compile(r"(^|\.)(lower|upper|df)($|\.)")
 quietly = np.errstate(all="ignore")  # a cell without values gives NaN
@@ -98,8 +100,11 @@ class Statistics:
             return np.isin(np.arange(len(found)), view.index[view.method[members], WHOLE, view.unit[members]])
         return found
 
-    def _strata(self, by_method: bool = False, by_estimand: bool = False) -> list[Stratum]:
-        return strata_of(self.table, self.view if by_method or by_estimand else None, by_method, by_estimand)
+    def _strata(
+        self, by_method: bool = False, by_estimand: bool = False, tuning: tuple[str, ...] = ()
+    ) -> list[Stratum]:
+        strata = strata_of(self.table, self.view if by_method or by_estimand else None, by_method, by_estimand)
+        return with_tuning_apart(strata, tuning, self.study) if tuning else strata
 
     def strata_for(
         self, statistics: Sequence[Statistic], factors: Sequence[str | None] = (), pool_estimands: bool = False
@@ -107,10 +112,25 @@ class Statistics:
         """The finest strata in which these statistics have a value, and which tell these factors' levels apart."""
         study = self.study
         own = {study.method_factor, "estimand"} - study.factors.keys() if study.analyses else set()
-        named = own.intersection(factors)
+        tuning = tuple(name for name in study.tuning_factors if name in factors)
+        named = own.intersection([*factors, *(study.tuning_factors[name] for name in tuning)])
         by_method = study.method_factor in named or any(each.is_of_methods and not each.method for each in statistics)
         by_estimand = "estimand" in named or (not pool_estimands and any(map(self.is_by_estimand, statistics)))
-        return self.strata(by_method, by_estimand)
+        return self.strata(by_method, by_estimand, tuning)
+
+    def selected(self, statistic: Statistic, where: Mapping[str, Any], factors: Sequence[str]) -> list[Stratum]:
+        """The strata with these levels, which also tell those of `factors` apart. A name that is wrong is refused."""
+        study = self.study
+        own = {study.method_factor: list(study.analyses), "estimand": self.view.estimands} if study.analyses else {}
+        for name, wanted in where.items():
+            one_of("factor", name, study.all_factors)
+            levels = wanted if isinstance(wanted, list) else [wanted]
+            if name in own and name not in study.factors:
+                for level in study.labels_meant_by(name, levels) if name == study.method_factor else levels:
+                    one_of(name, str(level), own[name])
+            if name in study.drawn and not is_span(wanted) and not all(each in study.factors[name] for each in levels):
+                raise InputError(f"{name} is drawn. Give a part of its range, such as {{'from': 0.2, 'to': 0.4}}.")
+        return select(self.strata_for([statistic], [*factors, *where]), where, study)
 
     def items_in(self, statistic: Statistic, stratum: Stratum) -> list[int]:
         if statistic.column:
@@ -130,11 +150,15 @@ class Statistics:
         """Each item of these strata once, in ascending order."""
         return np.array(sorted({item for each in strata for item in self.items_in(statistic, each)}), dtype=np.int64)
 
+    def all_items(self, statistic: Statistic) -> Array:
+        """Those for which it is defined, of every method."""
+        return np.flatnonzero(self.is_defined(statistic))
+
     @cached_property
     def _estimand_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.view.estimands)}
 
-    def _units(self, statistic: Statistic, items: Array) -> Array:
+    def units_of(self, statistic: Statistic, items: Array) -> Array:
         return items if statistic.column else self.view.unit[items]
 
     # Computing
@@ -226,7 +250,7 @@ class Statistics:
 
     def _slabs(self, statistic: Statistic, sides: list[Array]) -> Iterator[tuple[Array, int]]:
         """A pair has the replications that both of its sides have."""
-        replications = np.min([self.table.replications[self._units(statistic, side)] for side in sides], axis=0)
+        replications = np.min([self.table.replications[self.units_of(statistic, side)] for side in sides], axis=0)
         if statistic.column:
             return self.table.slabs(replications)
         return self.table.slabs(
@@ -288,22 +312,35 @@ class Statistics:
             [cells] = self.evaluated([statistic], items, others)
         kept = np.flatnonzero(~np.isnan(cells.value))
         sides = [items[kept]] if others is None else [items[kept], others[kept]]
-        units = [self._units(statistic, side) for side in sides]
+        units = [self.units_of(statistic, side) for side in sides]
 
         def influences(positions: Array) -> Iterator[tuple[Array, Array]]:
             for _, at, found in self._evaluate([statistic], *(side[positions] for side in sides)):
                 yield positions[at], found.influence
 
-        groups = self.table.data_groups
+        table, groups = self.table, self.table.data_groups
+        has_few = self.study.drawn and (table.replications[units[0]] < pooling.FEW_REPLICATIONS).any()
         return pooling.Items(
             cells=Cells(cells.value[kept], cells.mcse[kept], cells.used[kept], np.empty(0)),
             data_groups=pooling.linked_groups(groups[units[0]], groups[units[-1]]),
             replications=self.table.replications[units[0]],
             influences=influences,
             is_sharing_known=self.table.structure.is_sharing_known,
+            points=table.points[units[0]] if has_few and not table.points_share_data(units[0]) else None,
         ), kept
 
-    def _is_root(self, statistic: Statistic) -> bool:
+    @quietly
+    def influences(self, statistic: Statistic, items: Array) -> list[tuple[Array, Array]]:
+        """In slabs: positions among the items, and their influences as items × replications."""
+        return [(at, found.influence) for _, at, found in self._evaluate([statistic], items)]
+
+    def is_biased_by_few_rows(self, statistic: Statistic, items: Array) -> bool:
+        """Whether drawn points have too few replications for a mean of this statistic over them to be right."""
+        if not self.study.drawn or statistic.performance_measure not in (*BIASED_BY_FEW_ROWS, *self.study.summaries):
+            return False
+        return bool((self.table.replications[self.units_of(statistic, items)] < TRUSTED_REPLICATIONS).any())
+
+    def is_root(self, statistic: Statistic) -> bool:
         return statistic.performance_measure in MEASURES and MEASURES[statistic.measure].is_root
 
     @quietly
@@ -312,7 +349,7 @@ class Statistics:
     ) -> Cells:
         """The statistic in each of `count` pools, whose items weigh the same. With `others`, the difference."""
         found, kept = self._to_pool(statistic, items, others)
-        return pooling.pool(found, pools[kept], count, is_root=self._is_root(statistic) and others is None)
+        return pooling.pool(found, pools[kept], count, is_root=self.is_root(statistic) and others is None)
 
     def pooled(self, statistic: Statistic, strata: Sequence[Stratum]) -> Estimate:
         """Made from the statistics of the strata's own items."""
@@ -328,7 +365,7 @@ class Statistics:
         """The pooled statistic, and each replication's share of its error."""
         found, _ = self._to_pool(statistic, self.items_of(statistic, strata))
         one_pool = np.zeros_like(found.data_groups)
-        _, weights = pooling.mean_and_weights(found.cells.value, one_pool, 1, self._is_root(statistic))
+        _, weights = pooling.mean_and_weights(found.cells.value, one_pool, 1, self.is_root(statistic))
         [influence] = pooling.summed_influences(found, weights, np.arange(len(one_pool)), one_pool, 1)
         return self.pooled(statistic, strata), influence
 
@@ -362,8 +399,12 @@ class Statistics:
         used = np.bincount(sides, found.cells.used, 2)
         if not used.all():
             return _NOTHING
-        values, weights = pooling.mean_and_weights(found.cells.value, sides, 2, self._is_root(statistic))
+        values, weights = pooling.mean_and_weights(found.cells.value, sides, 2, self.is_root(statistic))
         [mcse] = pooling.errors(found, np.where(sides, -weights, weights), np.zeros_like(sides), 1)
+        if found.points is not None:
+            errors = pooling.pool(found, sides, 2, self.is_root(statistic)).mcse
+            has_common_points = np.isin(found.points[sides == 0], found.points[sides == 1]).any()
+            mcse = errors.sum() if has_common_points else np.hypot(*errors)  # a sum holds for any correlation
         return Estimate(float(values[0] - values[1]), float(mcse), int(used.min()))
 
     def gaps(self, statistic: Statistic) -> dict[str, Array]:

@@ -1,7 +1,9 @@
 """Strata, by which a user selects, pools and draws statistics. There, `method` and `estimand` serve as factors."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ import numpy as np
 from simstudy.analysis import rounding
 from simstudy.analysis.long_view import WHOLE, LongView
 from simstudy.analysis.table import Table
-from simstudy.study.grid import Cell, has_level, matcher
+from simstudy.study.grid import Cell, has_level, level_text, matcher
 from simstudy.study.schema import Study
+from simstudy.study.tuning import NOT_TUNED
 from simstudy.support.checks import is_number
 
 
@@ -22,6 +25,7 @@ class Stratum:
     levels: dict[str, Any]  # each factor as the study gives it, the simulator, and those two
     method: str | None = None
     estimand: str | None = None
+    simulator: str | None = None  # its whole label, where `levels` has only a part of that
 
     @property
     def cell(self) -> Cell:
@@ -51,12 +55,62 @@ def strata_of(table: Table, view: LongView | None, by_method: bool, by_estimand:
     return strata
 
 
+def with_tuning_apart(strata: Sequence[Stratum], factors: Sequence[str], study: Study) -> list[Stratum]:
+    """With these tuning factors as levels of their own. `ridge penalty=0.1` is then the method `ridge`."""
+
+    @cache
+    def levels_of(owner: str, label: str) -> dict[str, Any]:
+        levels = {name: each for name, each in study.with_tuning(owner, label).items() if name in factors}
+        return {owner: sys.intern(study.variant(owner, label).label(without=factors)), **levels}
+
+    owners, found = dict.fromkeys(study.tuning_factors[name] for name in factors), []
+    for stratum in strata:
+        levels = dict(stratum.levels)
+        for owner in owners:
+            levels |= levels_of(owner, stratum.levels[owner])
+        found.append(replace(stratum, levels=levels, simulator=stratum.levels["simulator"]))
+    return found
+
+
+def levels_in_order(factor: str, study: Study) -> list[Any]:
+    """As the study gives them. It is empty for the estimands, which only the results show."""
+    if factor in study.factors:
+        return study.factors[factor]
+    owner = study.tuning_factors.get(factor, factor)
+    labels = {"simulator": list(study.simulators), study.method_factor: list(study.analyses)}.get(owner, [])
+    if factor == owner:
+        return labels
+    levels = [study.with_tuning(owner, label)[factor] for label in labels]
+    return sorted(levels, key=lambda level: level == NOT_TUNED)
+
+
+def grouped(strata: Iterable[Stratum], factors: Sequence[str]) -> list[list[Stratum]]:
+    """By their levels of these factors, in the order in which those first come."""
+    groups: dict[tuple[str, ...], list[Stratum]] = {}
+    texts: dict[int, str] = {}  # strata share their levels' objects
+    for stratum in strata:
+        levels = [stratum.levels[name] for name in factors]
+        for level in levels:
+            if id(level) not in texts:
+                texts[id(level)] = level_text(level)
+        groups.setdefault(tuple(texts[id(level)] for level in levels), []).append(stratum)
+    return list(groups.values())
+
+
 def select(strata: Iterable[Stratum], where: Mapping[str, Any], study: Study) -> list[Stratum]:
     """Those with these levels. A list means any of its items."""
     if not where:
         return list(strata)
-    is_wanted = matcher({name: _as_in_study(level, study.factors.get(name, [])) for name, level in where.items()})
+    wanted = {name: _as_in_study(level, study.factors.get(name, [])) for name, level in where.items()}
+    for owner in wanted.keys() & study.tuning_factors.values():
+        labels = study.labels_meant_by(owner, wanted.pop(owner))
+        strata = [each for each in strata if _whole_label(each, owner) in labels or each.levels[owner] in labels]
+    is_wanted = matcher(wanted)
     return [stratum for stratum in strata if is_wanted(stratum.levels)]
+
+
+def _whole_label(stratum: Stratum, factor: str) -> str | None:
+    return stratum.simulator or stratum.levels["simulator"] if factor == "simulator" else stratum.method
 
 
 def _as_in_study(wanted: Any, levels: list[Any]) -> Any:

@@ -14,9 +14,8 @@ from simstudy.plan.seeding import seeds
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS, UnitRows, with_measure_name
 from simstudy.store.structure import Structure
-from simstudy.study.checking import ROW_COLUMNS
 from simstudy.study.interpolate import for_each_cell
-from simstudy.study.schema import Study
+from simstudy.study.schema import ROW_COLUMNS, Study
 from simstudy.support.checks import Array
 
 _SLAB_ROWS = 200_000  # so that temporary arrays stay in the cache
@@ -112,6 +111,30 @@ class Table:
     @cached_property
     def level_columns(self) -> dict[str, Array]:
         return {name: level_column([levels[name] for levels in self.levels]) for name in self.levels[0]}
+
+    @cached_property
+    def points(self) -> Array:
+        """For each unit, the number of its drawn point. It is 0 everywhere if no factor is drawn."""
+        return self._combinations(list(self.study.drawn))
+
+    @cached_property
+    def listed_cells(self) -> Array:
+        """For each unit, a number that it shares with those that differ only in their drawn point."""
+        if not self.study.drawn:
+            return self.units
+        return self._combinations([name for name in self.level_columns if name not in self.study.drawn])
+
+    def _combinations(self, factors: list[str]) -> Array:
+        """Numbers the combinations of these factors' levels, in the order in which they first come."""
+        codes = np.zeros(len(self.levels), dtype=np.int64)
+        for name in factors:
+            codes = pd.factorize(codes * len(codes) + pd.factorize(self.level_columns[name])[0])[0]
+        return codes
+
+    def points_share_data(self, units: Array) -> bool:
+        """Whether different points among these units have the same samples, since the source does not read them."""
+        groups = self.data_groups[units]
+        return len(np.unique(groups * len(self.levels) + self.points[units])) > len(np.unique(groups))
 
     @cached_property
     def error_lines(self) -> dict[str, list[int]]:

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from simstudy.cli.parser import parse
 from simstudy.console import say
@@ -18,6 +18,23 @@ from simstudy.support.lazy_imports import without_garbage_collection
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
+    return guarded(lambda: _run_command(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run_command(arguments: Sequence[str]) -> int | None:
+    options = parse(arguments)
+    with contextlib.ExitStack() as stack:
+        with without_garbage_collection():
+            if options.module == "run" and not (options.cfg or options.dry_run):
+                from simstudy.execution.backends import prestart
+
+                stack.enter_context(prestart.one_worker())
+            command = importlib.import_module(f"simstudy.cli.{options.module}")
+        return command.main(options)
+
+
+def guarded(command: Callable[[], int | None]) -> int:
+    """Run a command, and turn the ways in which it can end into a message and an exit status."""
     atexit.register(gc.freeze)  # or Python searches every library for garbage as it ends
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_: say(f"Note: {message}")
@@ -26,15 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        options = parse(sys.argv[1:] if arguments is None else arguments)
-        with contextlib.ExitStack() as stack:
-            with without_garbage_collection():
-                if options.module == "run" and not (options.cfg or options.dry_run):
-                    from simstudy.execution.backends import prestart
-
-                    stack.enter_context(prestart.one_worker())
-                command = importlib.import_module(f"simstudy.cli.{options.module}")
-            return int(command.main(options) or 0)
+        return int(command() or 0)
     except (InputError, RunError) as error:
         say(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1

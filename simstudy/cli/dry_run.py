@@ -7,7 +7,7 @@ from simstudy.console import duration, say, show, show_table
 from simstudy.errors import counted
 from simstudy.execution.backends.interface import worker_count
 from simstudy.execution.forecast import forecast
-from simstudy.execution.runner import say_unused_factors
+from simstudy.execution.runner import say_points, say_unused_factors
 from simstudy.execution.schedule import Schedule
 from simstudy.plan.planner import Plan
 from simstudy.store.causes import causes
@@ -25,6 +25,7 @@ def dry_run(plan: Plan) -> None:
     inventory = Inventory(plan, Store(study_folder(study), say))
     schedule = Schedule(inventory, size_rule(study))
     say_unused_factors(plan)
+    say_points(study)
     rows = []
     for number, units in enumerate(schedule.cells[:_MOST_CELLS]):
         held = [UnitRows(unit.recipe, inventory.rows, schedule.replications[number]) for unit in units]

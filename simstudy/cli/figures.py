@@ -3,15 +3,18 @@
 from argparse import Namespace
 from pathlib import Path
 
+from simstudy import sweep
 from simstudy.analysis import declared
 from simstudy.analysis.results import Results, load
 from simstudy.cli.finding import finished_sweep, folder_named, none_finished
-from simstudy.cli.run import near
+from simstudy.cli.run import near, show_results
 from simstudy.console import say, show
 from simstudy.errors import InputError
 from simstudy.plan.fingerprints.bundle import Bundle
-from simstudy.report.folder import FolderWriter
-from simstudy.report.terminal import raise_problems
+from simstudy.report.folder import FolderWriter, write_folder
+from simstudy.report.partial import partial_results
+from simstudy.report.terminal import raise_problems, report_failures
+from simstudy.store.folders import explaining_disk_errors
 from simstudy.store.locks import sweep_lock
 from simstudy.study.checking import check_study
 from simstudy.study.compose import compose_study
@@ -25,6 +28,9 @@ _PRESENTATION = (
 
 
 def main(options: Namespace) -> None:
+    if options.partial:
+        _write_partial(options)
+        return
     if path := folder_named(options.study):
         if options.overrides:
             raise InputError("A sweep's folder takes no overrides. Name the study instead.")
@@ -41,6 +47,18 @@ def main(options: Namespace) -> None:
         writer.write_figures_and_report(rows_are_new=False)
     show(f"Drew {len(results.provenance['figures'])} figure(s) in {near(results.path / 'figures')}")
     raise_problems(results, writer.problems)
+
+
+def _write_partial(options: Namespace) -> None:
+    if folder_named(options.study):
+        raise InputError("--partial reads the store, so it needs the study and not a sweep's folder. Name the study.")
+    plan = sweep.prepare(compose_study(options.study, options.overrides)[0])
+    results = partial_results(plan)
+    with explaining_disk_errors(results.path), sweep_lock(results.path, say), plan.bundle.active():
+        problems = write_folder(results)
+    show_results(results)
+    report_failures(results)
+    raise_problems(results, problems)
 
 
 def _published(study: Study) -> Results:

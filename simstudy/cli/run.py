@@ -9,16 +9,21 @@ from simstudy.analysis.results import Results
 from simstudy.cli.dry_run import dry_run
 from simstudy.console import show, show_table
 from simstudy.errors import listing
+from simstudy.plan.planner import Plan
 from simstudy.report.headline import headline
+from simstudy.report.presentation import shares_for_readers
 from simstudy.report.terminal import raise_problems, report_failures
 from simstudy.study import yaml_file
 from simstudy.study.compose import compose_study
 
+_LEAST_SHARE = 0.5  # percent
+
 
 def main(options: Namespace) -> None:
     # Every sweep is checked before the first one starts.
-    plans = [sweep.prepare(each) for each in compose_study(options.study, options.overrides, options.multirun)]
-    for number, plan in enumerate(plans, 1):
+    sweeps = compose_study(options.study, options.overrides, options.multirun)
+    plans = [sweep.prepare(each) for each in sweeps]
+    for number, (composed, plan) in enumerate(zip(sweeps, plans, strict=True), 1):
         if len(plans) > 1:
             changed = [each for each in plan.study.command[1:] if each not in options.overrides]
             show(f"# Sweep {number} of {len(plans)}: {' '.join(changed)}")
@@ -26,11 +31,17 @@ def main(options: Namespace) -> None:
             show(yaml_file.dump(plan.study.shareable_config()))
         elif options.dry_run:
             dry_run(plan)
+        elif plan.study.backend.detach:
+            sweep.detach(composed, plan)
         else:
-            results, problems = sweep.run_plan(plan)
-            show_results(results)
-            report_failures(results)
-            raise_problems(results, problems)
+            run_and_show(plan)
+
+
+def run_and_show(plan: Plan) -> None:
+    results, problems = sweep.run_plan(plan)
+    show_results(results)
+    report_failures(results)
+    raise_problems(results, problems)
 
 
 def near(path: Path) -> Path:
@@ -46,16 +57,26 @@ def verdict_counts(results: Results) -> str:
     )
 
 
+def _show_shares(results: Results) -> None:
+    shares = shares_for_readers(results)
+    if len(shares):
+        show()
+        show_table(shares[(shares.iloc[:, 1:] >= _LEAST_SHARE).any(axis=1)])
+        show("The share of each measure's variance that each term explains. curves.csv has the curves.")
+
+
 def show_results(results: Results) -> None:
     table, pooled, footnote = headline(results)
     study, folder = results.study, near(results.path)
-    show()
+    show(results.provenance.get("partial", ""))
     show_table(table)
     file = "performance.csv" if len(results.performance) else "summary.csv"
     pooling = f", pooled over {listing(pooled)}; {file} has every cell" if pooled else ""
     show(f"Means and rates (Monte Carlo standard errors){pooling}.")
     if footnote:
         show(footnote)
+    if study.drawn:
+        _show_shares(results)
     if study.precision:
         counts, cap = results.summary["replications"], study.precision.max_replications
         show(f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap.")
@@ -66,6 +87,6 @@ def show_results(results: Results) -> None:
     if results.provenance["figures"]:
         show(f"Figures: {folder / 'figures'}")
     show(f"Report:  {folder / 'report.html'}")
-    if study.tracking.name != "off":
+    if study.tracking.name != "off" and "partial" not in results.provenance:
         output = "" if study.output == "results/runs" else " " + shlex.quote(f"output={study.output}")
         show(f"MLflow:  {study.tracking.uri or 'simstudy ui' + output}")

@@ -16,8 +16,7 @@ _PROBE = "the sample of unit "  # starts the key of a probe, which is never stor
 
 def would_join(inventory: Inventory) -> bool:
     """Whether any replication of a cell has some of its measures, simulators or draws, and lacks others."""
-    replications = inventory.plan.study.replications
-    for units in inventory.plan.by_cell():
+    for units, replications in zip(inventory.plan.by_cell(), inventory.plan.study.replications_by_cell, strict=True):
         held = [inventory.rows[measure.key] for unit in units for measure in unit.recipe.measures]
         if all(rows.has_all(0, replications) for rows in held):
             continue

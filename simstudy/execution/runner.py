@@ -15,6 +15,7 @@ from simstudy.plan.planner import Plan
 from simstudy.store.causes import causes
 from simstudy.store.inventory import Inventory
 from simstudy.store.rows import Basis, Chunk
+from simstudy.study.schema import DEFAULT_POINTS, Study
 
 SAVE_EVERY_SECONDS = 1.0
 
@@ -61,10 +62,23 @@ def say_unused_factors(plan: Plan) -> None:
         )
 
 
+def say_points(study: Study) -> None:
+    """If fewer are left than were asked for."""
+    if not study.drawn:
+        return
+    asked, distinct = study.points or DEFAULT_POINTS, len(study.factors[next(iter(study.drawn))])
+    left = len({tuple(cell[name] for name in study.drawn) for cell in study.cells})
+    causes = [f"{asked - distinct:,} repeat an earlier one"] * (distinct < asked)
+    causes += [f"exclude removes {distinct - left:,}"] * (left < distinct)
+    if causes:
+        console.say(f"{left:,} of {asked:,} points are left: {', and '.join(causes)}.")
+
+
 def _announce(inventory: Inventory, schedule: Schedule) -> None:
     """Say what will be computed, and why."""
     study = inventory.plan.study
     say_unused_factors(inventory.plan)
+    say_points(study)
     if inventory.plan.code_in_seeds and schedule.total_steps:
         console.say(
             f"Note: the seeds rest on the bytecode of {listing(inventory.plan.code_in_seeds, 5)}, in an argument. "

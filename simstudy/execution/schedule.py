@@ -89,6 +89,8 @@ class Schedule:
                 seconds_left -= steps * pace
                 steps_left -= steps
                 self._queued_steps -= steps
+                if steps < work.steps:  # the batch is full. A last scrap of this work would give a false pace
+                    break
             return batch
 
     def accept(self, outcome: Outcome) -> None:
@@ -133,15 +135,16 @@ class Schedule:
     def _next_size(self, cell: int) -> tuple[int, bool]:
         """The replications to run the cell to, and whether that settles its size."""
         count, study = self.replications[cell], self.study
+        step, most = study.replications_by_cell[cell], study.most_replications(cell)
         if count == 0:
-            return study.replications, False
-        if not self._size_rule or count == study.most_replications:
+            return step, False
+        if not self._size_rule or count == most:
             return count, False
         verdicts = [self._size_rule(unit, UnitRows(unit.recipe, self.rows, count)) for unit in self.cells[cell]]
         if cell in self._settled and all(is_precise for _, is_precise in verdicts):
             return count, True
         needed = max(replications for replications, _ in verdicts)
-        return next_size(count, needed, step=study.replications, most=study.most_replications)
+        return next_size(count, needed, step=step, most=most)
 
     def _start_round(self, cell: int, stop: int) -> None:
         """Queue what the store lacks of the cell's replications up to `stop`."""

@@ -110,7 +110,7 @@ def _others_like(spots: list[Spot], inventory: Inventory) -> list[Spot]:
     """Another replication of each of their units."""
     others = {}
     for spot in spots:
-        other = (spot.work.start + 1) % inventory.plan.study.replications
+        other = (spot.work.start + 1) % inventory.plan.study.replications_by_cell[spot.unit.cell_number]
         others[id(spot.unit)] = spot._replace(work=replace(spot.work, start=other, stop=other + 1))
     return list(others.values())
 

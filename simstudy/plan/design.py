@@ -14,7 +14,7 @@ _KEYS = (
     *("params", "source", "simulators", "measures", "alpha"),
 )
 # Keys that came after the first release count only where they are used, so that earlier sweeps keep their folders.
-_LATER_KEYS = ("prepare", "methods", "truth")
+_LATER_KEYS = ("prepare", "methods", "truth", "points")
 _ORDERED_KEYS = ("factors", "simulators", "measures", "methods")  # their order is that of the results
 
 

@@ -47,7 +47,7 @@ class Plan:
         return [
             name
             for name, levels in self.study.factors.items()
-            if len(levels) > 1 and name not in self.read_factors | linked
+            if len(levels) > 1 and name not in self.read_factors | linked and name not in str(self.study.replications)
         ]
 
     @cached_property
@@ -72,7 +72,8 @@ def sweep_id(keys: Iterable[str]) -> str:
 
 def make_plan(study: Study) -> Plan:
     """Resolve and check every cell. Nothing is computed, and nothing is written."""
-    rows = len(study.cells) * max(len(study.simulators), 1) * study.most_replications * study.draws
+    replications = sum(map(study.most_replications, range(len(study.cells))))
+    rows = replications * max(len(study.simulators), 1) * study.draws
     if rows > limits.RESULT_ROWS:
         raise InputError(
             f"The sweep has {rows:,} rows of results and the limit is {limits.RESULT_ROWS:,}. "

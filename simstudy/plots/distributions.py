@@ -15,6 +15,7 @@ from simstudy.plots.facets import Facets, split
 from simstudy.support.checks import Array
 
 _MOST_POINTS = 1000
+_GREY_FILLS = ("0.6", "1.0", "0.85")
 
 
 def box(facets: Facets) -> Figure:
@@ -27,8 +28,12 @@ def box(facets: Facets) -> Figure:
             samples = {i: facets.present(series.value, groups.get(level, [])) for i, level in enumerate(levels)}
             if samples := {i: each for i, each in samples.items() if each.size}:
                 centres = np.array(list(samples)) + (series.number - (count - 1) / 2) * 0.8 / count
-                draw_boxes(axes, centres, list(samples.values()), 0.68 / count, series.colour)
-                facets.legend[series.number] = Patch(facecolor=series.colour, edgecolor="0.15", linewidth=0.7)
+                colour, hatch = series.colour, ""
+                if facets.is_grey:
+                    colour = _GREY_FILLS[series.number % len(_GREY_FILLS)]
+                    hatch = style.HATCHES[series.number % len(style.HATCHES)]
+                draw_boxes(axes, centres, list(samples.values()), 0.68 / count, colour, hatch)
+                facets.legend[series.number] = Patch(facecolor=colour, edgecolor="0.15", linewidth=0.7, hatch=hatch)
         facets.tick_levels(axes.xaxis, x)
         axes.set_xlim(-0.55, len(levels) - 0.45)
         axes.grid(axis="x", visible=False)
@@ -36,7 +41,7 @@ def box(facets: Facets) -> Figure:
     return facets.finish(facets.label(x) if x else "", facets.value_label())
 
 
-def draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, colour: Any) -> None:
+def draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, colour: Any, hatch: str = "") -> None:
     """A few collections draw many times faster than matplotlib's seven lines a box."""
     low, middle, high = np.array([np.quantile(each, [0.25, 0.5, 0.75]) for each in samples]).T
     ends, outliers = [], []
@@ -47,10 +52,13 @@ def draw_boxes(axes: Axes, centres: Array, samples: list[Array], width: float, c
     left, right = centres - width / 2, centres + width / 2
     axes.vlines(centres, *np.transpose(ends), color="0.15", linewidth=0.7, zorder=2)
     corners = np.array([[left, low], [right, low], [right, high], [left, high]]).transpose(2, 0, 1)
-    axes.add_collection(PolyCollection(list(corners), facecolors=colour, edgecolors="0.15", linewidths=0.7, zorder=3))
+    boxes = PolyCollection(list(corners), facecolors=colour, edgecolors="0.15", linewidths=0.7, hatch=hatch, zorder=3)
+    axes.add_collection(boxes)
     axes.hlines(middle, left, right, color="white" if colour == style.BLACK else "black", linewidth=1.2, zorder=4)
     if outliers:
-        axes.plot(*np.transpose(outliers), ".", color=colour, markersize=2.5, alpha=0.6)
+        axes.plot(
+            *np.transpose(outliers), ".", color="0.3" if colour in _GREY_FILLS else colour, markersize=2.5, alpha=0.6
+        )
 
 
 def thinned(ordered: Array, most: int = _MOST_POINTS) -> tuple[Array, Array]:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
 from simstudy.analysis.functions import call_on_results
 from simstudy.analysis.results import Results
 from simstudy.errors import InputError
-from simstudy.plots import distributions, methods, statistics, style
+from simstudy.plots import curves, distributions, methods, statistics, style
 from simstudy.plots.facets import Facets
 from simstudy.study import schema
 from simstudy.study.keys import Plugin
@@ -25,6 +26,7 @@ _KINDS: dict[str, Callable[[Facets], Figure | None]] = {
     "lollipop": methods.lollipop,
     "scatter": methods.scatter,
     "line": statistics.line,
+    "curve": curves.curve,
     "heatmap": statistics.heatmap,
     "nested_loop": statistics.nested_loop,
     "effects": statistics.effects,
@@ -58,7 +60,7 @@ def render(results: Results, entry: Any) -> list[Rendered]:
     with mpl.rc_context(style.settings()), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for label, figure in draw(results, entry):
-            files = as_files(figure, _marked_quick(figure) if results.study.size == "quick" else None)
+            files = as_files(figure, mark(figure, results))
             found.append(Rendered(label, files, any("missing from font" in str(each.message) for each in caught)))
             caught.clear()
     return found
@@ -76,9 +78,27 @@ def as_files(figure: Figure, area: Bbox | None = None, suffixes: Sequence[str] =
     return {suffix: file.getvalue() for suffix, file in files.items()}
 
 
-def _marked_quick(figure: Figure) -> Bbox:
-    """Write below the figure, where nothing can be in the way, and return the area that takes it in."""
-    figure.text(
-        0.995, 0, "Quick run: not the full design", ha="right", va="top", color=style.RED, size=8, in_layout=False
-    )
-    return Bbox.from_extents(0, -0.17, *figure.get_size_inches())
+def mark(figure: Figure, results: Results) -> Bbox | None:
+    """Say on a figure that its run is quick or partial. Returns the area that takes the words in, if they lie outside.
+
+    A figure that lays itself out makes room for them. Any other gets them below, where nothing can be in the way.
+    """
+    lines = ["Quick run: not the full design"] * (results.study.size == "quick")
+    lines += [results.provenance["partial"]] if "partial" in results.provenance else []
+    if not lines:
+        return None
+    (width, height), room, engine = figure.get_size_inches(), 0.03 + 0.14 * len(lines), figure.get_layout_engine()
+    look: dict[str, Any] = {"ha": "right", "color": style.RED, "size": 8, "in_layout": False}
+    if (
+        isinstance(figure, style.StyledFigure)
+        and isinstance(engine, ConstrainedLayoutEngine)
+        and not figure.get_supxlabel()
+    ):
+        engine.set(rect=(0, room / height, 1, 1 - room / height))
+        figure.text(0.995, 0.02 / height, "\n".join(lines), va="bottom", **look)
+        return None
+    if figure.get_supxlabel():
+        figure.supxlabel("\n".join([figure.get_supxlabel(), *lines]), size=7.5, color="0.3")
+        return None
+    figure.text(0.995, 0, "\n".join(lines), va="top", **look)
+    return Bbox.from_extents(0, -room, width, height)

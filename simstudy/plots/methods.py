@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from simstudy.analysis.estimates import Z95
 from simstudy.analysis.performance import Data
 from simstudy.analysis.strata import Stratum
-from simstudy.plots import style
+from simstudy.plots import style, texts
 from simstudy.plots.distributions import thinned
 from simstudy.plots.facets import Facets, split
 from simstudy.support.checks import Array
@@ -23,7 +23,10 @@ def lollipop(facets: Facets) -> Figure | None:
     x, count = facets.spec.x, len(facets.series)
     groups, lines = list(facets.levels(x)), facets.nominal() if facets.spec.reference is None else facets.spec.reference
     is_drawn = False
-    for axes, strata in facets.panels(2.9, float(np.clip(0.19 * len(groups) * (count + 0.5) + 0.4, 1.1, 9))):
+    names = map(facets.label, facets.levels(x).values()) if x else (each.label for each in facets.series)
+    text_lines = max(texts.wrapped(name, 28).count("\n") + 1 for name in names)
+    of_a_group = max(0.19 * (count + 0.5), 0.17 * text_lines * (1 if x else count + 2))
+    for axes, strata in facets.panels(2.9, float(np.clip(len(groups) * of_a_group + 0.4, 1.1, 9))):
         for series in facets.series:
             by_group = split(facets.of(series, strata), x)
             value, mcse, _ = np.array([facets.estimate(series.value, by_group.get(each, [])) for each in groups]).T
@@ -44,9 +47,12 @@ def lollipop(facets: Facets) -> Figure | None:
         if x:
             facets.tick_levels(axes.yaxis, x)
         else:
-            axes.set_yticks((np.arange(count) - (count - 1) / 2) * 0.75 / count, [each.label for each in facets.series])
+            axes.set_yticks(
+                (np.arange(count) - (count - 1) / 2) * 0.75 / count,
+                [texts.wrapped(each.label, 28) for each in facets.series],
+            )
         axes.set_ylim(len(groups) - 0.5, -0.5)
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=4)
         axes.grid(axis="y", visible=False)
     if not x:
         facets.legend.clear()  # the axis names them
@@ -110,10 +116,11 @@ def _distances(lower: Array, upper: Array) -> Array:
 
 def zip_plot(facets: Facets) -> Figure:
     """Intervals ranked by how far they lie from the truth (Morris, White & Crowther 2019)."""
+    covers, misses = ("0.7", "0.0") if facets.is_grey else (style.BLUE, style.ORANGE)
     for axes, strata in facets.panels(2.8, 3.0):
         lower, upper, levels = _intervals(facets, strata)
         ranks, shown = thinned(np.argsort(_distances(lower, upper)))
-        colours = np.where((lower[shown] <= 0) & (upper[shown] >= 0), style.BLUE, style.ORANGE).tolist()
+        colours = np.where((lower[shown] <= 0) & (upper[shown] >= 0), covers, misses).tolist()
         ends = np.array([lower[shown], upper[shown]])
         reach = 1.05 * np.abs(ends[np.isfinite(ends)]).max(initial=0) or 1  # where an open interval is cut off
         left, right = np.clip(ends, -reach, reach)
@@ -125,8 +132,8 @@ def zip_plot(facets: Facets) -> Figure:
     own = f" ({facets.label(*methods)})" if len(methods) == 1 else ""
     figure = facets.finish(f"Interval less the truth{own}", "Centile of distance from the truth")
     handles = [
-        Line2D([], [], color=style.BLUE),
-        Line2D([], [], color=style.ORANGE),
+        Line2D([], [], color=covers),
+        Line2D([], [], color=misses),
         Line2D([], [], **style.REFERENCE_LINE),
     ]
     place: Any = "outside right center" if figure.get_supxlabel() else "outside lower center"  # clear of a footnote

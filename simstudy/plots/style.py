@@ -1,5 +1,6 @@
 """One look for every figure: print-ready, and readable with any colour vision."""
 
+import io
 import textwrap
 from collections.abc import Sequence
 from functools import cache
@@ -10,7 +11,7 @@ import numpy as np
 from matplotlib import font_manager, rcsetup
 from matplotlib.figure import Figure
 
-from simstudy.study.grid import level_text
+from simstudy.plots.texts import plain
 from simstudy.support.checks import Array
 
 # Okabe & Ito (2008)
@@ -20,6 +21,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = PALETTE = (
 )
 MARKERS = "os^Dv<>P"
 DASHES = ("-", "--", "-.", ":")
+GREYS = ("0.0", "0.4", "0.62")  # three of them and four dashes give twelve lines that all differ
+HATCHES = ("", "////", "....", "xxxx")
 REFERENCE_LINE: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9, "zorder": 1.5}
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
@@ -53,18 +56,29 @@ def settings() -> Any:
     }
 
 
-def colours(count: int) -> Sequence[Any]:
-    return (
-        PALETTE[:count]
-        if count <= len(PALETTE)
-        else list(map(tuple, mpl.colormaps["viridis"](np.linspace(0, 0.92, count))))
-    )
+class StyledFigure(Figure):
+    """It keeps our settings whenever it is drawn, although matplotlib's own are left alone. It shows in a notebook."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(settings()):
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context(settings()):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=100, bbox_inches="tight")
+        return file.getvalue()
 
 
-def plain(value: Any, longest: int = 60) -> str:
-    """A name or level as matplotlib will show it letter for letter."""
-    text = f"{value:.6g}" if isinstance(value, float) else " ".join(level_text(value).split())
-    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+def colours(count: int, is_grey: bool = False) -> Sequence[Any]:
+    if is_grey:
+        return [GREYS[number % len(GREYS)] for number in range(count)]
+    if count <= len(PALETTE):
+        return PALETTE[:count]
+    return list(map(tuple, mpl.colormaps["viridis"](np.linspace(0, 0.92, count))))
 
 
 def panels(
@@ -72,7 +86,7 @@ def panels(
 ) -> tuple[Figure, Array]:
     """A figure with a grid of axes, always as a two-dimensional array. Sizes are inches a panel."""
     size = min(max(width * columns + 0.8, 4.6), 40), min(height * rows + 0.7, 40)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = StyledFigure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 

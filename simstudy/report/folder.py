@@ -17,11 +17,14 @@ import pandas as pd
 
 from simstudy.analysis import own_summaries
 from simstudy.analysis.claims import Claim
+from simstudy.analysis.curves import curves_table
 from simstudy.analysis.declared import problems_with_values
 from simstudy.analysis.functions import call_on_results
+from simstudy.analysis.pivoting import table_names
 from simstudy.analysis.results import LATEST, SECONDS_FILE, Results
 from simstudy.console import say
-from simstudy.data.writer import write_table
+from simstudy.data.latex import latex_text
+from simstudy.data.writer import to_latex, to_markdown, write_table
 from simstudy.errors import InputError, RunError
 from simstudy.plan.fingerprints.bundle import is_bundled
 from simstudy.plan.fingerprints.dependencies import file_digest
@@ -31,9 +34,20 @@ from simstudy.plots import defaults
 from simstudy.report import presentation
 from simstudy.report.ledger import Ledger, files_read, stamp
 from simstudy.report.page import write_report, written_tables
+from simstudy.report.paper_table import lay_out
+from simstudy.report.table_formats import FORMATS
 from simstudy.study import schema, yaml_file
 from simstudy.study.keys import Plugin
-from simstudy.support.files import FileInUse, file_name, read_json, safe_name, write_bytes, write_json, write_text
+from simstudy.support.files import (
+    FileInUse,
+    atomic,
+    file_name,
+    read_json,
+    safe_name,
+    write_bytes,
+    write_json,
+    write_text,
+)
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _NOT_FOR_EVERY_FILE = (
@@ -56,10 +70,19 @@ def write_folder(results: Results, rows: str | None = None, code: Iterable[str] 
     writer.write_numbers()
     writer.problems += problems_with_values(results._statistics)
     writer.write_tables()
-    writer.write_claims()
+    if "partial" not in results.provenance:  # a verdict must not come from a part of the rows
+        writer.write_claims()
     writer.write_figures_and_report()
     writer.ledger.save()
     return writer.problems
+
+
+def _add_to_metadata(parquet_file: Path, entries: dict[str, str]) -> None:
+    import pyarrow.parquet as pq
+
+    table = pq.read_table(parquet_file)
+    with atomic(parquet_file) as temporary:
+        pq.write_table(table.replace_schema_metadata(entries), temporary, compression="zstd")
 
 
 class FolderWriter:
@@ -74,6 +97,7 @@ class FolderWriter:
     ) -> None:
         self.results, self.say, self.ledger = results, say, Ledger(results.path, rows)
         self.problems: list[Exception] = []
+        self._partial: str = results.provenance.get("partial", "")
         self._tables: list[str] = []
         self._read: set[str] = set()
         self._code = [(path, stamp(path)) for path in sorted(code)]
@@ -84,7 +108,7 @@ class FolderWriter:
 
     def _own_function(self, entry: Any) -> Any:
         """What a study's own function rests on. One that lives in the calling program may have changed unseen."""
-        if isinstance(entry, schema.Figure):
+        if isinstance(entry, schema.Figure | schema.Pivot):
             return entry
         with contextlib.suppress(Exception):
             json.dumps(entry)  # raises for an object
@@ -124,19 +148,34 @@ class FolderWriter:
             results.provenance["finished"] = before["finished"]
         if self.ledger.kept(key := self.ledger.key("rows")) is None:
             write_table(results.frame, folder / "results.parquet")
+            if self._partial:
+                _add_to_metadata(folder / "results.parquet", {"partial": self._partial})
             self.ledger.note(key, ["results.parquet"])
         results._table.structure.write(folder)
         key = self.ledger.key("summary", self._settings)
         if self.ledger.kept(key) is None and self._write(results.summary, "summary.csv"):
             self.ledger.note(key, ["summary.csv"])
-        write_text(folder / "config.yaml", yaml_file.dump(results.config))
+        write_text(
+            folder / "config.yaml", f"# {self._partial}\n" * bool(self._partial) + yaml_file.dump(results.config)
+        )
         self._write_provenance()
         (folder / "provenance.json").touch()  # its age tells which sweep of a design ran last
         write_text(folder.parent / LATEST, folder.name + "\n")
 
     def _write(self, table: pd.DataFrame, name: str) -> bool:
+        path = self.results.path / name
+        if self._partial and path.suffix in (".md", ".tex"):
+            below = f"\n{self._partial}\n" if path.suffix == ".md" else f"\\par {latex_text(self._partial)}\n"
+            return self._try_writing(
+                lambda: write_text(path, (to_markdown if path.suffix == ".md" else to_latex)(table) + below)
+            )
+        if self._partial and path.suffix == ".csv":
+            table = table.assign(partial=self._partial)
+        return self._try_writing(lambda: write_table(table, path))
+
+    def _try_writing(self, write: Callable[[], None]) -> bool:
         try:
-            write_table(table, self.results.path / name)
+            write()
         except FileInUse as error:
             self.problems.append(RunError(f"{error} It shows an earlier run until you run the command again."))
             return False
@@ -152,7 +191,12 @@ class FolderWriter:
         if (summaries := results.path / own_summaries.FILE).exists():  # all that follows may show them
             self._settings = self.ledger.key(self._settings, file_digest(str(summaries)))
         for entry in results.study.tables:
-            self._tables += self._step("A table", [entry], partial(self._own_tables, entry))
+            make = (
+                partial(self._paper_table, entry)
+                if isinstance(entry, schema.Pivot)
+                else partial(self._own_tables, entry)
+            )
+            self._tables += self._step("A table", [entry], make)
         for name in set(results.provenance["tables"]) - set(self._tables):
             (results.path / "tables" / Path(name).name).unlink(missing_ok=True)
         results.provenance["tables"] = self._tables
@@ -168,6 +212,7 @@ class FolderWriter:
             "performance.csv": results.performance,
             "differences.csv": results.differences,
             "comparisons.csv": results.comparisons,
+            "curves.csv": curves_table(results._statistics, results.performance),
             SECONDS_FILE: presentation.seconds_table(results),
         }
         for name, table in standard.items():
@@ -181,9 +226,16 @@ class FolderWriter:
                 "performance": presentation.performance_for_readers(results),
                 "differences": presentation.differences_for_readers(results),
                 "effects": presentation.effects_for_readers(results),
+                "shares": presentation.shares_for_readers(results),
             }
         )
         return names, [*files, *standard, own_summaries.FILE]
+
+    def _paper_table(self, entry: schema.Pivot) -> tuple[list[str], list[str]]:
+        layout, stem = lay_out(self.results, entry), table_names(self.results.study)[id(entry)]
+        for suffix, as_text in FORMATS.items():
+            self._try_writing(partial(write_text, self.results.path / "tables" / (stem + suffix), as_text(layout)))
+        return [stem + suffix for suffix in FORMATS], [f"tables/{stem}{suffix}" for suffix in FORMATS]
 
     def _own_tables(self, entry: Plugin) -> tuple[list[str], list[str]]:
         name, made = call_on_results(entry, self.results)

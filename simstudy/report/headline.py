@@ -1,6 +1,5 @@
 """The one table that the terminal shows and the report starts with, pooled until it fits."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from simstudy.analysis.long_table import column_of_score
 from simstudy.analysis.names import Statistic
 from simstudy.analysis.results import Results
 from simstudy.analysis.statistics import Statistics
-from simstudy.analysis.strata import Stratum
+from simstudy.analysis.strata import Stratum, grouped
 from simstudy.analysis.summary import readable_values, with_error
 from simstudy.store.frame import level_column
 from simstudy.study.schema import Study
@@ -37,7 +36,7 @@ def headline(results: Results) -> Headline:
     pool_estimands = bool(measures) and statistics.view.has_many_estimands
     strata = statistics.strata_for(list(shown.values()), pool_estimands=pool_estimands)
     kept, pooled = _kept_and_pooled(strata, study, _MOST_ROWS_OF_METHODS if measures else _MOST_ROWS)
-    groups = _grouped(strata, kept, study)
+    groups = grouped(strata, kept)
     table = {
         name: level_column([rounding.as_meant(group[0].levels[name], study.factors.get(name, [])) for group in groups])
         for name in kept
@@ -46,6 +45,8 @@ def headline(results: Results) -> Headline:
     for name, statistic in shown.items():
         if len(table) == len(kept) + (_MOST_COLUMNS_OF_METHODS if measures else _MOST_COLUMNS):
             break
+        if statistics.is_biased_by_few_rows(statistic, statistics.all_items(statistic)):
+            continue
         texts = [with_error(*statistics.pooled(statistic, group)[:2]) for group in groups]
         for number in _groups_with_gaps(statistics, statistic, groups, kept) if pooled else ():
             if texts[number]:
@@ -72,26 +73,16 @@ def _of_columns(statistics: Statistics) -> dict[str, Statistic]:
 
 def _kept_and_pooled(strata: Sequence[Stratum], study: Study, most_rows: int) -> tuple[list[str], list[str]]:
     """The last factors are pooled first, and the simulators after them. Methods and estimands never are."""
-    kept = [
-        name for name in strata[0].levels if name == study.method_factor or len(_grouped(strata, [name], study)) > 1
-    ]
-    pooled: list[str] = []
-    while len(_grouped(strata, kept, study)) > most_rows:
+    kept = [name for name in strata[0].levels if name == study.method_factor or len(grouped(strata, [name])) > 1]
+    pooled = [name for name in kept if name in study.drawn]
+    kept = [name for name in kept if name not in pooled]
+    while len(grouped(strata, kept)) > most_rows:
         free = [name for name in kept if name in study.factors] or [name for name in kept if name == "simulator"]
         if not free:
             break
         pooled.insert(0, free[-1])
         kept.remove(free[-1])
     return kept, pooled
-
-
-def _grouped(strata: Sequence[Stratum], names: Sequence[str], study: Study) -> list[list[Stratum]]:
-    groups = defaultdict(list)
-    for stratum in strata:
-        # A factor's level may be a list or a mapping. Strata with the same level share the object.
-        levels = (id(stratum.levels[name]) if name in study.factors else stratum.levels[name] for name in names)
-        groups[tuple(levels)].append(stratum)
-    return list(groups.values())
 
 
 def _groups_with_gaps(
@@ -104,7 +95,7 @@ def _groups_with_gaps(
     numbers = {id(group[0]): number for number, group in enumerate(groups)}
     others = [name for name in kept if name != study.method_factor]
     found = []
-    for rivals in _grouped([group[0] for group in groups], others, study):
+    for rivals in grouped([group[0] for group in groups], others):
         units = [stratum.unit for each in rivals for stratum in groups[numbers[id(each)]]]
         found += [numbers[id(each)] for each in rivals if np.isin(gaps.get(each.method or "", []), units).any()]
     return found

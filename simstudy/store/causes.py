@@ -18,7 +18,8 @@ def causes(inventory: Inventory) -> list[str]:
     cells: defaultdict[str, set[int]] = defaultdict(set)
     for unit in inventory.plan.units:
         for measure in unit.recipe.measures:
-            if cause := _cause(inventory, measure, reasons, known_samples):
+            replications = inventory.plan.study.replications_by_cell[unit.cell_number]
+            if cause := _cause(inventory, measure, replications, reasons, known_samples):
                 measures[cause].add(measure.name)
                 cells[cause].add(unit.cell_number)
     total = len(inventory.plan.study.measured)
@@ -31,11 +32,15 @@ def causes(inventory: Inventory) -> list[str]:
 
 
 def _cause(
-    inventory: Inventory, measure: Measure, reasons: dict[str, tuple[str, ...]], known_samples: set[str]
+    inventory: Inventory,
+    measure: Measure,
+    replications: int,
+    reasons: dict[str, tuple[str, ...]],
+    known_samples: set[str],
 ) -> str | None:
     """Why rows of one measure are missing; None if none is."""
     study = inventory.plan.study
-    is_held = inventory.rows[measure.key].is_held(0, study.replications)
+    is_held = inventory.rows[measure.key].is_held(0, replications)
     if is_held.all():
         return None
     if measure.key in reasons:

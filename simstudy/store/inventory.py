@@ -80,8 +80,12 @@ class Inventory:
     def read_store(self) -> None:
         """Forget all that is held, and sort every stored row anew."""
         study = self.plan.study
-        shape = study.replications, study.most_replications, study.draws
-        self.rows = {key: MeasureRows(*shape) for key in self.plan.keys}
+        sizes: dict[str, tuple[int, int]] = {}  # cells that share a key may ask for different numbers of it
+        for unit in self.plan.units:
+            size = study.replications_by_cell[unit.cell_number], study.most_replications(unit.cell_number)
+            for measure in unit.recipe.measures:
+                sizes[measure.key] = max(sizes.get(measure.key, size), size)
+        self.rows = {key: MeasureRows(*size, study.draws) for key, size in sizes.items()}
         self.runs: list[dict[str, Any]] = []
         self.packages: defaultdict[str, dict[str, str]] = defaultdict(dict)
         self.unused: dict[tuple[str, str], UnusedRows] = {}
@@ -143,7 +147,7 @@ class Inventory:
         """All that is held of each unit. Cells that differ in nothing that a plugin reads count once."""
         distinct = {tuple(measure.key for measure in unit.recipe.measures): unit for unit in self.plan.units}
         for keys, unit in distinct.items():
-            yield UnitRows(unit.recipe, self.rows, len(self.rows[keys[0]].origin) // unit.recipe.draws)
+            yield UnitRows(unit.recipe, self.rows, min(len(self.rows[key].origin) for key in keys) // unit.recipe.draws)
 
     def _register(self, basis: Basis) -> int:
         """Note a basis's run and packages, and return the number that its rows get as their origin."""

@@ -19,6 +19,7 @@ from simstudy.study.objects import study_as_config
 from simstudy.study.overrides import Override, apply_override, in_grammar, parse_override
 from simstudy.study.schema import GROUPS, Study
 from simstudy.study.slips import without_slips
+from simstudy.study.tuning import EACH
 from simstudy.support import limits
 from simstudy.support.checks import one_of
 
@@ -183,7 +184,7 @@ def _paths(config: Mapping[str, Any], above: str = "") -> Iterator[str]:
 
 def _merge(config: dict[str, Any], changes: Mapping[str, Any]) -> None:
     for key, value in changes.items():
-        if isinstance(value, dict) and isinstance(config.get(key), dict):
+        if isinstance(value, dict) and isinstance(config.get(key), dict) and EACH not in config[key] | value:
             _merge(config[key], value)
         else:
             config[key] = value

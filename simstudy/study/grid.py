@@ -49,8 +49,10 @@ def levels_of(name: str, written: Any) -> list[Any]:
 
 
 def _inclusive_range(name: str, written: dict[str, Any]) -> list[Any]:
+    if "whole" in written:
+        raise InputError(f"whole is for a drawn factor. Add draw: uniform to {name}, or remove it.")
     for key in written:
-        one_of(f"key of the range of {name}", key, ["from", "to", "by"])
+        one_of(f"key of the range of {name}", key, ["from", "to", "by", "draw"])
     ends = [written.get("from"), written.get("to"), written.get("by", 1)]
     for key, value in zip(["from", "to", "by"], ends, strict=True):
         real_number(f"factors.{name}.{key}", value)
@@ -111,8 +113,23 @@ def has_level(levels: Sequence[Any], wanted: Any) -> bool:
     return _identity(wanted) in map(_identity, levels)
 
 
+def is_span(wanted: Any) -> bool:
+    """Whether a level in a partial cell stands for all numbers between two ends."""
+    is_mapping = isinstance(wanted, dict) and bool(wanted)
+    return is_mapping and wanted.keys() <= {"from", "to"} and all(map(is_number, wanted.values()))
+
+
+def _is_within(level: Any, wanted: Any) -> bool:
+    if not is_span(wanted) or not is_number(level):
+        return False
+    return bool(wanted.get("from", -math.inf) <= level <= wanted.get("to", math.inf))
+
+
 def matcher(partial_cell: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], bool]:
-    """A test of whether a cell has the levels of a partial cell. In that, a list also means any of its items."""
+    """A test of whether a cell has the levels of a partial cell.
+
+    In that, a list also means any of its items, and `{from: 1, to: 5}` any number between those. One end may be open.
+    """
     wanted = {}
     for name, level in partial_cell.items():
         alternatives = [level, *level] if isinstance(level, list) else [level]
@@ -125,7 +142,7 @@ def matcher(partial_cell: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], bo
             level = cell[name]
             key = name, id(level)
             if key not in verdicts:
-                verdicts[key] = _identity(level) in identities, level
+                verdicts[key] = _identity(level) in identities or _is_within(level, partial_cell[name]), level
             is_wanted, _ = verdicts[key]
             if not is_wanted:
                 return False

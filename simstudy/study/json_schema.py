@@ -15,11 +15,24 @@ _PLUGIN = {
     "properties": {
         "_target_": {"type": "string", "description": "A function or class, as module.name; in R, as file.R::name"}
     },
+    "additionalProperties": {
+        "properties": {
+            "_each_": {
+                "description": "In a method or simulator: one of it for each value",
+                "type": ["array", "object", "string"],
+                "minItems": 1,
+            }
+        }
+    },
 }
 _LEVELS = {
     "type": ["array", "object", "string", "number", "boolean"],
     "minItems": 1,
-    "properties": {name: {"type": "number"} for name in ("from", "to", "by")},
+    "properties": {
+        **{name: {"type": "number"} for name in ("from", "to", "by")},
+        "draw": {"enum": ["uniform", "log"]},
+        "whole": {"type": "boolean"},
+    },
     "additionalProperties": False,
 }
 

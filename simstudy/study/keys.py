@@ -146,11 +146,15 @@ def _is_written_as(kind: Any, value: Any) -> bool:
     if typing.get_origin(kind) is Literal:
         return value in typing.get_args(kind)
     if dataclasses.is_dataclass(kind):
-        return isinstance(value, dict) and "_target_" not in value
+        return isinstance(value, dict) and not any("target" in name.lower() for name in value)
     if kind in (int, float):
         return is_number(value)
     if kind is str:
         return isinstance(value, str)
+    if typing.get_origin(kind) in (list, dict):
+        return isinstance(value, typing.get_origin(kind))
+    if kind is bool:
+        return not isinstance(value, list | dict)
     return kind is not NoneType
 
 

@@ -1,6 +1,7 @@
 """A study that is given in Python, as a config: what a YAML file would hold, and wrappers for what no file can."""
 
 import functools
+import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -101,6 +102,8 @@ def study_as_config(study: Mapping[str, Any]) -> dict[str, Any]:
             is_series = hasattr(value, "items")
             plain = {str(name): each for name, each in value.items()} if is_series else value.tolist()
             config[key] = _as_config(plain, reaches_plugin=False)
+        elif key == "labels" and isinstance(value, Mapping):
+            config[key] = as_plain_config(value)
         elif key == "sizes" and isinstance(value, Mapping):
             config[key] = {
                 name: study_as_config(each) if isinstance(each, Mapping) else each for name, each in value.items()
@@ -108,6 +111,18 @@ def study_as_config(study: Mapping[str, Any]) -> dict[str, Any]:
         else:
             config[key] = _as_config(value, reaches_plugin=key == "params")
     return config
+
+
+def as_plain_config(value: Any) -> Any:
+    """Keys that reach no plugin, as a file would hold them: tuples and arrays are lists, and keys are text."""
+    if isinstance(value, Mapping):
+        return {
+            key if isinstance(key, str) else json.dumps(as_plain_config(key)): as_plain_config(each)
+            for key, each in value.items()
+        }
+    if hasattr(value, "tolist"):
+        return as_plain_config(value.tolist())
+    return [as_plain_config(each) for each in value] if isinstance(value, list | tuple | range) else value
 
 
 def _as_config(value: Any, reaches_plugin: bool = True) -> Any:

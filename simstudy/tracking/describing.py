@@ -22,6 +22,7 @@ from simstudy.report.ledger import stamp
 from simstudy.study.grid import cell_text, level_text
 from simstudy.study.schema import TRUTH, Study
 from simstudy.support.checks import Array, is_number
+from simstudy.tracking.pooled import pooled_children
 from simstudy.tracking.records import PERCENTILES, Child, Ending, Sweep, digest
 
 _ABOUT_THE_RUN = r"[+~]*(size|output|jobs|timeout|retry_failed|tracking|backend)([.=]|$)"
@@ -60,7 +61,7 @@ def _flattened(place: str, value: Any) -> Iterator[tuple[str, str]]:
 
 
 def _varying(study: Study) -> list[str]:
-    factors = [name for name, levels in study.factors.items() if len(levels) > 1]
+    factors = [name for name, levels in study.factors.items() if len(levels) > 1 and name not in study.drawn]
     return [*factors, *["simulator"] * (len(study.simulators) > 1), *["method"] * bool(study.methods)]
 
 
@@ -111,6 +112,12 @@ def _of(method: str | None, metrics: list[_Metric]) -> list[_Metric]:
     return [each for each in metrics if each.method in (None, method)]
 
 
+def all_children(results: Results) -> Iterator[Child]:
+    if results.study.drawn:
+        return pooled_children(results, _varying(results.study))
+    return children(results._statistics)
+
+
 def children(statistics: Statistics, first_unit: int = 0) -> Iterator[Child]:
     table, study, values = statistics.table, statistics.study, summary.readable_values(statistics)
     numbers = summary.summary_table(statistics, values).drop(columns=list(table.levels[0])).astype(float)
@@ -142,6 +149,10 @@ def children(statistics: Statistics, first_unit: int = 0) -> Iterator[Child]:
             shown = {each.shared_name or each.name: each.value for each in _of(method, series)}
             name = cell_text({key: place[key] for key in varying}) or study.name
             params = {key: level_text(level) for key, level in place.items()}
+            tuned = (
+                study.variant("simulator", levels["simulator"]).levels | study.variant("method", method or "").levels
+            )
+            own |= {f"factor.{key}": float(level) for key, level in tuned.items() if is_number(level)}
             position = (first_unit + unit) * len(methods) + number
             yield Child(name, position, params, _headline_first(own) | factors, shown, not has_value[method][unit])
 

@@ -10,6 +10,7 @@ from simstudy import console
 from simstudy.analysis.results import Results
 from simstudy.analysis.statistics import Statistics
 from simstudy.analysis.table import Table
+from simstudy.errors import InputError
 from simstudy.execution.schedule import Schedule
 from simstudy.plan.planner import Plan
 from simstudy.report.provenance import shareable_command
@@ -40,7 +41,8 @@ class Follower:
     def keep_up(self, schedule: Schedule) -> None:
         self.start()
         if (tracker := self.tracker) and not tracker.failed and schedule.any_success:
-            while self._cells < len(schedule.finished) and tracker.backlog < _BACKLOG and tracker.place:
+            is_by_cell = not self._plan.study.drawn  # the runs of drawn factors pool many cells
+            while is_by_cell and self._cells < len(schedule.finished) and tracker.backlog < _BACKLOG and tracker.place:
                 for unit in schedule.cells[schedule.finished[self._cells]]:
                     rows = UnitRows(unit.recipe, schedule.rows, schedule.replications[unit.cell_number])
                     table = Table.of_unit(self._plan.study, {**unit.cell, "simulator": unit.simulator}, rows)
@@ -54,7 +56,10 @@ class Follower:
         if not self.tracker or self.tracker.failed:
             yield
             return
-        if len(self._plan.units) <= _BACKLOG * 25 and not self._plan.study.summaries:  # more would delay the numbers
+        study = self._plan.study
+        if len(self._plan.units) <= _BACKLOG * 25 and not (
+            study.summaries or study.drawn
+        ):  # more would delay the numbers
             self.tracker.add(describing.children(results._statistics))
         with self.tracker.in_background():
             yield
@@ -82,7 +87,7 @@ def is_logged(folder: Path, uri: str | None) -> bool:
 def _complete(tracker: Tracker, results: Results) -> bool:
     if tracker.failed:
         return False
-    tracker.add(children := list(describing.children(results._statistics)))
+    tracker.add(children := list(describing.all_children(results)))
     ending = describing.ending_of(results)
     with console.progress("Logging to MLflow") as advance:
         tracker.finish(ending, lambda: advance(len(children) - tracker.backlog, len(children)))
@@ -114,6 +119,7 @@ def follow(plan: Plan, folder: Path) -> Iterator[Follower]:
             runs = len(plan.units) * max(len(study.methods), 1)
             if (
                 study.tracking.wait
+                and not study.drawn
                 and runs * _CHILD_SECONDS > _LONG_WAIT
                 and not receipts.read(folder, study.tracking.uri)
             ):
@@ -127,6 +133,8 @@ def follow(plan: Plan, folder: Path) -> Iterator[Follower]:
 
 def track(results: Results, uri: str | None, unless_deleted: bool = False) -> bool:
     """Log what MLflow lacks of a finished sweep. False after a warning."""
+    if "partial" in results.provenance:
+        raise InputError("These results are partial, and MLflow gets only whole sweeps. Let the run finish.")
     if receipts.still_holds(results.path, uri) and is_logged(results.path, uri):
         return True
     sweep = describing.sweep_of(results.study, results.config, results.provenance.get("command", []), results.path, uri)

@@ -13,23 +13,20 @@ from pdb import post_mortem
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from simstudy.console import say
 from simstudy.errors import listing
-from simstudy.execution.worker import cell_cache
-from simstudy.execution.worker.attempts import Context, recorded_warnings
+from simstudy.execution.debugging.samples import in_this_process, units_of
+from simstudy.execution.worker.attempts import Context
 from simstudy.execution.worker.batch_loop import BatchLoop
-from simstudy.execution.worker.randomness import GlobalSeeding
 from simstudy.execution.worker.work import Work
 from simstudy.plan import plugins
 from simstudy.plan.planner import Plan, Unit, make_plan
-from simstudy.plan.seeding import global_random
 from simstudy.store.folders import study_folder
 from simstudy.store.rows import Chunk, MeasureRows, UnitRows
 from simstudy.study.checking import check_study
 from simstudy.study.compose import StudySpec, compose_study
-from simstudy.support.checks import one_of, whole_number
+from simstudy.support.checks import whole_number
 from simstudy.support.files import file_name
 from simstudy.support.limits import RESULT_ROWS
 from simstudy.support.moved import keep_released_name
@@ -75,11 +72,8 @@ def replay(
     [7]
     """
     plan = make_plan(check_study(compose_study(study, overrides)[0]))
-    units = plan.by_cell()[whole_number("cell", cell, 0, len(plan.study.cells) - 1)]
+    units = units_of(plan, cell, simulator)
     replication = whole_number("replication", replication, 0, RESULT_ROWS)
-    if simulator is not None:
-        one_of("simulator", simulator, [unit.simulator for unit in units])
-        units = [unit for unit in units if unit.simulator == simulator]
     with suppress(io.UnsupportedOperation):  # a notebook's stderr is no file
         faulthandler.enable()  # a crash then prints the line at which it happened
 
@@ -91,12 +85,10 @@ def replay(
             post_mortem(error.__traceback__)
 
     frames = []
-    cell_cache.forget()  # this process may have run an earlier version of the plugins
-    # With one thread, as on a worker, sums are taken in the same order.
-    with plan.bundle.active(), global_random.preserved(), recorded_warnings() as caught, threadpool_limits(1):
-        context = Context(plan.bundle.inputs, caught, GlobalSeeding(always=True), on_error=show)
+    with in_this_process(plan) as context:
+        context.on_error = show
         for unit in units:
-            work = Work(cell, (unit.recipe,), replication, replication + 1)
+            work = Work(unit.cell_number, (unit.recipe,), replication, replication + 1)
             with _recorded_calls(plan, unit, replication, context):
                 [replicator] = BatchLoop(context, most_steps=1).run(work)
             frames.append(_as_frame(unit, replication, replicator.chunks()))

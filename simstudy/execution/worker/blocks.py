@@ -80,13 +80,16 @@ class BlockReplicator(Replicator):
         """The inputs of one row, which are made now if the plain stages have not come by it."""
         if (replication, draw) not in self._rows:
             self.context.marker[PULSE] += 1
-            reference, notes = self.draw_reference(replication)
-            if self.simulation:
-                for number, made in enumerate(self._draws(reference, notes, replication)):
-                    self._rows[replication, number] = made.inputs, made.notes
-            else:
-                self._rows[replication, draw] = inputs_without_simulator(reference), notes
+            for number, row in enumerate(self.inputs_of(replication)):
+                self._rows[replication, number] = row
         return self._rows[replication, draw]
+
+    def inputs_of(self, replication: int) -> Iterator[tuple[Inputs, Notes]]:
+        """Those of each draw, made anew. No measure is called."""
+        reference, notes = self.draw_reference(replication)
+        if not self.simulation:
+            return iter([(inputs_without_simulator(reference), notes)] * self.recipe.draws)
+        return ((made.inputs, made.notes) for made in self._draws(reference, notes, replication))
 
     def run_batched_measures(self, span: range) -> None:
         """On these replications, once the plain stages have run on them."""

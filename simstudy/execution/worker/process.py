@@ -4,6 +4,7 @@ import contextlib
 import gc
 import mmap
 import pickle
+from collections import defaultdict
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -122,6 +123,8 @@ class _Worker:
     def _compute(self, batch: list[Work], most_steps: int | None = None) -> Outcome:
         """Work until the time is up, or for so many steps."""
         outcome, replicators = Outcome(), list[Replicator]()
+        seconds: defaultdict[int, float] = defaultdict(float)  # by cell, like the steps
+        steps: defaultdict[int, int] = defaultdict(int)
         self.seeding.begin_trial()
         with recorded_warnings() as caught:
             context = Context(
@@ -138,7 +141,9 @@ class _Worker:
                 replicators += loop.run(work)
                 self.marker[STEP], self.observer.stage = IDLE, None
                 done, outcome.steps = loop.steps - outcome.steps, loop.steps
-                outcome.pace[work.cell_number] = (perf_counter() - start) / done
+                seconds[work.cell_number] += perf_counter() - start
+                steps[work.cell_number] += done
+                outcome.pace[work.cell_number] = seconds[work.cell_number] / steps[work.cell_number]
                 outcome.rows += sum(each.rows for each in work.between(0, done))
                 if loop.is_over():
                     outcome.leftover = [*work.between(done, work.steps), *batch[position + 1 :]]

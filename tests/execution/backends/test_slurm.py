@@ -51,7 +51,7 @@ def queue(*options):
 
 
 def blocker(cores):
-    return slurm("sbatch", "--parsable", f"-c{cores}", "-o/dev/null", "--wrap=sleep 600")[0]
+    return slurm("sbatch", "--parsable", f"-c{cores}", "--nodelist=first", "-o/dev/null", "--wrap=sleep 600")[0]
 
 
 def calls():
@@ -71,6 +71,7 @@ def assert_finishes_as_a_local_run(process, study, output="results/runs"):
 
 
 def test_the_wait_is_shown_and_workers_are_used_as_they_arrive(study):
+    slurm("sbatch", "-c2", "--nodelist=second", "-o/dev/null", "--wrap=sleep 600")
     blockers, output = [blocker(1), blocker(1)], "o ut;$(touch hit) %j 'é\""
     more = ["backend.jobs=3", "backend.memory=0.5GB", "backend.partition=main", f"output={output}"]
     with started(

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import getpass
-import os
 import shlex
 import subprocess
 import sys
@@ -21,6 +20,7 @@ from simstudy.console import duration, say
 from simstudy.errors import InputError, RunError, listing
 from simstudy.execution.backends.slurm import job_program
 from simstudy.execution.backends.slurm.directives import directives_of, quoted
+from simstudy.execution.backends.slurm.environment import HARMFUL_TO_SUBMISSION, for_queries
 from simstudy.study.schema import BackendSettings
 
 _ALIVE = {"PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUED", "REQUEUE_HOLD", "RESIZING", "STOPPED"}
@@ -28,12 +28,6 @@ _LEAST_PAUSE, _MOST_PAUSE = 1.0, 30.0  # seconds between two looks at the queue
 _REMINDER_SECONDS = 600.0  # after which it is said again that jobs are waiting
 _FRUITLESS_ROUNDS = 3  # how often all jobs may be replaced without a result between
 _MOST_REFUSALS = 10  # in a row, while no job is left
-_HARMFUL_VARIABLES = ("SBATCH_ARRAY_INX", "SBATCH_WAIT", "SBATCH_CLUSTERS", "SBATCH_ERROR")
-
-
-def _without_filters() -> dict[str, str]:
-    """The environment for squeue and scancel, which would take these variables to narrow their choice of jobs."""
-    return {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
 
 
 class _Job(SLURMJob):
@@ -53,7 +47,7 @@ class _Job(SLURMJob):
         # Variables such as SBATCH_PARTITION win over a script's lines, and only the command line wins over them. Those
         # for options that the study leaves open still serve, as a site's defaults.
         options = [word for line in self.job_header.splitlines() for word in shlex.split(line.removeprefix("#SBATCH"))]
-        unset = [word for name in _HARMFUL_VARIABLES for word in ("-u", name)]
+        unset = [word for name in HARMFUL_TO_SUBMISSION for word in ("-u", name)]
         self.submit_command = shlex.join(["env", *unset, "sbatch", *options, f"--job-name={folder.name}"])
 
     def job_script(self) -> str:
@@ -100,7 +94,7 @@ class Jobs:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
-            env=_without_filters(),
+            env=for_queries(),
         )
         watcher = threading.Thread(target=self._watch, daemon=True)
         try:
@@ -146,8 +140,8 @@ class Jobs:
 
     def _queue(self, *options: str) -> dict[str, _Status] | None:
         """Our jobs by their numbers, or None if SLURM does not answer."""
-        command = ["squeue", "--noheader", "--format=%i|%T|%r", *self._selection, *options]
-        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True, env=_without_filters())
+        command = ["squeue", "--all", "--noheader", "--format=%i|%T|%r", *self._selection, *options]
+        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True, env=for_queries())
         if done.returncode:
             return None
         rows = (line.split("|", 2) for line in done.stdout.splitlines() if line.count("|") > 1)
