@@ -1,11 +1,11 @@
 # What `simstudy reproduce` runs, the words of its pages, and where each numbered figure and table is found:
-# the study that makes it, or the reason that there is none.
+# the study that makes it, or the reason that there is none. `wrong` maps a claim's statement to a sentence about it.
+# A claim stands there only if no reading that the paper's text allows gives its number.
 - paper: Cugliari & Rolland, Simulation of Multicriteria Data
   short: Cugliari & Rolland
   page: cugliari_rolland
   picture: [mcda, figure_7]
   finding: A vine copula simulates multicriteria tables better than PCA, and PCA better than independent draws.
-  wrong: Its levels of R² are not the R² of its data. Classifiers can tell simulated rows apart. Most independent samples of the nuclear-waste table pass the test.
   notes:
     - The studies follow the authors' script where it [differs from their text](../../docs/methods/tabular.md). Quality is the mean p-value of the energy test.
     - The nuclear-waste table is a third party's copy. The third value of its row S25 may be a copying error, since the rows like it have 0. We left it as it is. In a separate run with 0 there, its four verdicts were the same, but PCA's lead over the copula fell from 0.19 to 0.08.
@@ -23,7 +23,6 @@
   page: tervonen
   picture: [har, figure_3]
   finding: Hit-And-Run gives uniform weights under a ranking at a thinning of about (n − 1)³.
-  wrong: Its rejection sampler's hit rates are twice 1/n!. Our Gibbs needs less thinning than Hit-And-Run, not more, which may rest on its axes.
   notes:
     - The exploratory search has 40 replications. That number was chosen after 20 had left the claim "a ≥ 0.2" undecided.
     - Running times are CPU seconds for 10,000 weights. Where those would take too long, fewer were timed and the time was scaled up.
@@ -37,7 +36,8 @@
   page: jeong
   picture: [joint_fitting, figure_8]
   finding: Copula-based fitting keeps a table's dependence under new margins, where IPF and QP change it.
-  wrong: Table 1 has a misprint, and the "Saddle" of its tables is not the circle of its text. Too little is defined to match most cells.
+  wrong:
+    The margin of row x3: Table 1 has a misprint, 0.12 for a margin of 0.20.
   notes:
     - The paper defines two of its five joints and two of its eight operators. [The other forms are ours](../../docs/methods/population.md), and most printed cells cannot be matched with them.
     - We did not have the figure of its operators. That "left" is the side of the peak was inferred from its tables.
@@ -56,7 +56,8 @@
   page: foldnes_gronneberg
   picture: [plsim, figure_8]
   finding: Piecewise linear transforms meet skewness and kurtosis that Vale and Maurelli's polynomials cannot.
-  wrong: The lowest correlation of H1 and H2 is −0.63, not −0.68. The cubic's 99th percentile is 3.25, not 3.8.
+  wrong:
+    The 99th percentile of Z³/√15: The cubic's 99th percentile is 3.25, not 3.8.
   notes:
     - The slopes of Figure 8 are not printed. Of the many with its moments, ours were chosen to show its contrast.
   studies: [plsim, plsim_robustness]
@@ -68,7 +69,6 @@
   page: oakley
   picture: [elicitation, figure_3]
   finding: Quartiles and concordance probabilities from an expert define a joint distribution.
-  wrong: Nothing.
   studies: [elicitation]
   numbered:
     Figure 1-3: elicitation

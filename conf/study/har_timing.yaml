@@ -4,7 +4,7 @@ description: "Tervonen et al. (2013): the time for 10,000 weights, against rejec
 factors:
   n: {from: 3, to: 25}
 exclude:
-  - {simulator: rejection, n: [11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25]}
+  - {simulator: [rejection, bounding_box], n: [11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25]}
 replications: 20
 sample_size: 1           # only warms the kernel up; the measure draws what it times
 sizes:
@@ -14,6 +14,7 @@ sizes:
 simulators:
   hit_and_run: {_target_: simstudy.simulators.weights.WeightSampler, method: hit_and_run}
   rejection: {_target_: simstudy.simulators.weights.WeightSampler, method: rejection}
+  bounding_box: {_target_: simstudy.simulators.weights.WeightSampler, method: bounding_box}
 measures:
   # Both samplers take time in proportion to the sample, so about `effort` steps or proposals are timed.
   time: {_target_: simstudy.experiments.har.timing.time_for_ten_thousand, effort: 1.0e+7}

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy import Results
-from simstudy.plots import style
+from simstudy.plots import pairs, style
 from simstudy.simulators.elicitation import elicited_copula
 
 from ..common import titled
@@ -45,5 +45,5 @@ def figure_3(results: Results) -> Figure:
 
 def pairs_plot(results: Results) -> Figure:
     sample = np.asarray(elicited_copula(betas(3), COHERENT).sample(1000, results.study.seed))
-    figure = style.pairs_plot([f"Share who drop out, centre {i}" for i in (1, 2, 3)], {"": sample}, correlations=True)
+    figure = pairs.pairs_plot([f"Share who drop out, centre {i}" for i in (1, 2, 3)], {"": sample}, correlations=True)
     return titled(figure, "1,000 draws with $p_{12}$ = 0.8, $p_{13}$ = 0.7 and $p_{23}$ = 0.9")

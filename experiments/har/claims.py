@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from simstudy import Claim, Results
+from simstudy.errors import listing
 
 from ..common import above, in_words, jackknife, rows_at, stated
 from .sources import CRITICAL_Z
@@ -68,8 +69,9 @@ def thinning_claims(results: Results) -> Iterator[Claim]:
         0.5,
         *jackknife(failed, lambda rows: (rows["gap"].abs() <= 2).mean()),
         explanation=f"The median failing sample's COV is {failed['ratio'].median() - 1:+.1%} off, which is "
-        f"{failed['gap'].median():+.1f} standard deviations. Telling that needs exact samples of the same n, and we "
-        "did not test whether the COV is of use without them.",
+        f"{failed['gap'].median():+.1f} standard deviations. We also read settled as no longer moving with the "
+        f"thinning: the mean COV is {listing(f'{each:.0%}' for each in chains.groupby('a')['ratio'].mean())} of the "
+        "exact samples' as a rises. Both need exact samples, and the COV may well be of no use without them.",
     )
     yield in_words(_PLACE, claim, "the paper does not define settled, so that is ours")
 
@@ -98,29 +100,27 @@ def exploratory_claims(results: Results) -> Iterator[Claim]:
     claim = Claim.positive(
         "Gibbs converges more slowly than Hit-And-Run (its fitted a, less that of Hit-And-Run)",
         *jackknife(frame, lambda rows: fitted(rows, "gibbs") - fitted(rows, "hit_and_run")),
-        explanation=f"At n = 10 our Gibbs gives {ratios.iloc[0]:.1f} times the effective samples of Hit-And-Run, "
-        f"and along randomly rotated axes {ratios.iloc[1]:.1f} times. So the result may rest on the axes.",
+        explanation="We tried three sets of axes at n = 10. The effective samples of Gibbs, over those of Hit-And-Run, "
+        f"are {listing(f'{ratio:.1f} ({axes})' for axes, ratio in ratios.items())}. The paper ran one chain for each n.",
     )
     yield in_words(_PLACE, claim, "the paper gives no axes; ours are those of Section 3.1, one a step")
 
 
 def timing_claims(results: Results) -> Iterator[Claim]:
     for n, one_in, rounding in ((3, 3, 0.5), (10, 1.8e6, 0.05e6)):
-        ours, mcse, _ = results.estimate("time.steps_per_weight", n=n, simulator="rejection")
+        ours, mcse, _ = results.estimate("time.steps_per_weight", n=n, simulator="bounding_box")
         claim = Claim.close_to(
             f"Proposals for each weight that rejection sampling accepts at n = {n}",
             *(one_in, ours, mcse),
             tolerance=rounding,
             largest_mcse=one_in / 5,
-            explanation="All n! rankings are equally likely on the simplex, so one proposal in n! hits. "
-            "The paper's hit rates are twice that; it does not say what it proposes from.",
         )
-        yield stated(_PLACE, claim)
+        yield stated(_PLACE, claim, "proposals come from the region's bounding box, of which it fills 2/n!")
     for n, seconds in ((5, 0.92), (10, 22), (15, 136)):
         ours = rows_at(results, n=n, simulator="hit_and_run")["time.seconds"].median()
         statement = f"Median seconds for 10,000 weights at n = {n}"
         yield stated(_PLACE, Claim.not_checkable(statement, seconds, "other hardware and code", ours))
-    gap = results.difference("time.seconds", {"simulator": "rejection"}, {"simulator": "hit_and_run"}, n=10)
+    gap = results.difference("time.seconds", {"simulator": "bounding_box"}, {"simulator": "hit_and_run"}, n=10)
     statement = "Rejection sampling is slower than Hit-And-Run at n = 10 (seconds more)"
     yield in_words("Figure 4", Claim.positive(statement, *gap[:2]))
 

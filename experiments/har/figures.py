@@ -92,7 +92,7 @@ def figure_4(results: Results) -> Figure:
     _boxes_by_n(axes, rows_at(results, simulator="hit_and_run"), "time.seconds", style.BLUE)
     for name, label, marks in (
         ("hit_and_run", "Hit-And-Run, thinning (n − 1)³", "-"),
-        ("rejection", "Rejection sampling", "^"),
+        ("bounding_box", "Rejection sampling from the bounding box", "^"),
     ):
         times = rows_at(results, simulator=name).groupby("n")["time.seconds"].median()
         axes.plot(times.index, times, marks, label=label, linewidth=0.8)

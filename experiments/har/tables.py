@@ -1,6 +1,7 @@
 """The samplers side by side."""
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from simstudy import Results
 from simstudy.gof.convergence import effective_sample_size
 from simstudy.simulators.weights.chain import run_chain
+from simstudy.support.checks import Array
 
 from .sources import ranked_weights
 
@@ -21,16 +23,25 @@ def efficiency(results: Results) -> pd.DataFrame:
 
 
 def gibbs_axes(results: Results) -> pd.DataFrame:
-    """Effective samples on a ranking of ten criteria at the paper's thinning: medians of nine chains."""
+    """Effective samples on a ranking of ten criteria at the paper's thinning: medians of nine chains.
+
+    Along "the weights themselves", a step changes one weight, and the last one makes up the sum.
+    """
     rng, region = np.random.default_rng(results.study.seed), ranked_weights(10)
 
-    def effective(method: str, is_rotated: bool = False) -> float:
+    def rotated() -> Array:
+        return region.basis @ np.linalg.qr(rng.normal(size=(9, 9)))[0]
+
+    def effective(method: str, axes: Callable[[], Array]) -> float:
         found = []
         for _ in range(9):
             turned = copy.copy(region)
-            turned.basis = region.basis @ np.linalg.qr(rng.normal(size=(9, 9)))[0] if is_rotated else region.basis
+            turned.basis = axes()
             found.append(effective_sample_size(run_chain(turned, region.centre, 4000, 729, rng, method == "gibbs")))
         return float(np.median(found))
 
-    ratios = np.array([effective("gibbs"), effective("gibbs", True)]) / effective("hit_and_run")
-    return pd.DataFrame({"axes": ["Section 3.1", "rotated at random"], "effective_samples_over_hit_and_run": ratios})
+    found = {"Section 3.1": effective("gibbs", lambda: region.basis), "rotated at random": effective("gibbs", rotated)}
+    hit_and_run = effective("hit_and_run", lambda: region.basis)
+    found["the weights themselves"] = effective("gibbs", lambda: np.vstack([np.eye(9), -np.ones(9)]))
+    ratios = np.array(list(found.values())) / hit_and_run
+    return pd.DataFrame({"axes": list(found), "effective_samples_over_hit_and_run": ratios})

@@ -11,8 +11,12 @@ from simstudy.simulators.weights.samplers import WeightModel
 
 def time_for_ten_thousand(model: WeightModel, effort: float, rng: np.random.Generator) -> dict[str, float]:
     """CPU seconds scaled to 10,000 weights, and the steps or proposals that each weight took."""
-    is_rejection = model.method == "rejection"
-    cost = math.factorial(len(model.region.names)) if is_rejection else model.thinning
+    from_box = model.method == "bounding_box"
+    is_rejection = from_box or model.method == "rejection"
+    cost = math.factorial(len(model.region.names)) // (2 if from_box else 1) if is_rejection else model.thinning
     size, start = int(np.clip(effort / cost, 10, 10_000)), time.process_time()
-    spent = rejection(model.region, size, 10**12, rng)[1] if is_rejection else len(model.sample(size, rng)) * cost
+    if is_rejection:
+        spent = rejection(model.region, size, 10**12, rng, from_box=from_box)[1]
+    else:
+        spent = len(model.sample(size, rng)) * cost
     return {"seconds": (time.process_time() - start) * 10_000 / size, "steps_per_weight": spent / size}

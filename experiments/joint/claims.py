@@ -55,7 +55,8 @@ def _value_claims(results: Results) -> Iterator[Claim]:
         "The paper gives neither M, at which we cap the weights, nor the grid's range. For the normal with uniform "
         f"targets, QP's Pearson correlation runs from {by_cap.min():.2f} to {by_cap.max():.2f} as M goes from 1e6 to "
         "our 1e10, and from "
-        f"{by_range.min():.2f} to {by_range.max():.2f} for ranges from ±3 to ±5."
+        f"{by_range.min():.2f} to {by_range.max():.2f} for ranges from ±3 to ±5. An M near 1e7 comes "
+        "closest to the printed value."
     )
     theirs = published().query("measure == 'pearson' and joint == 'normal'").set_index("simulator")
     ours = full.query("joint == 'normal' and operator == 'uniform'").groupby("simulator")["fit.pearson"].mean()
@@ -76,14 +77,22 @@ def _value_claims(results: Results) -> Iterator[Claim]:
             for method in ("ipf", "qp", "cbjf"):
                 own = cells[(cells["joint"] == joint) & (cells["simulator"] == method)]
                 own = own[own["operator"].isin(["uniform", "perturb"]) == is_defined]
-                why = why_qp if method == "qp" else "The grid's range, which the paper does not give, moves these."
+                why = (
+                    why_qp
+                    if method == "qp"
+                    else "The grid's range, which the paper does not give, moves these. We used ±4, and tried ±3 and ±5 for the normal."
+                )
                 claim = Claim.holds(
                     f"{title}, {operators} targets: the cells of {method.upper()} (the largest gap)",
                     own["gap"].max() <= _NEAR,
                     *(f"{8 if is_defined else 24} cells", own["gap"].max()),
                     rule=f"each within {_NEAR}",
                     explanation=f"Further off: {(own['gap'] > _NEAR).sum()}. "
-                    + (why if is_defined else "Our operators are not the paper's, so this shows no fault in it."),
+                    + (
+                        why
+                        if is_defined
+                        else "The paper gives no formulas for these operators. We tried ours, with the skew on either side."
+                    ),
                 )
                 yield stated(_TABLES, claim, "" if is_defined else _OUR_OPERATORS)
     reason = 'the paper gives no formulas. Its "Saddle" has a correlation of 0.681, where a circle has 0'

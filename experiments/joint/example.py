@@ -40,6 +40,22 @@ def tables_2_and_3() -> dict[str, pd.DataFrame]:
     }
 
 
+def _other_criteria() -> str:
+    rows, columns = map(np.array, MARGINS)
+    table, reached = REFERENCE.to_numpy(copy=True), dict[str, int]()
+    for step in range(1, 1000):
+        table *= (rows / table.sum(axis=1))[:, None] if step % 2 else columns / table.sum(axis=0)
+        gaps = np.abs(np.append(table.sum(axis=1) - rows, table.sum(axis=0) - columns))
+        errors = {
+            "the sum of the margins' errors": gaps.sum(),
+            "their largest relative error": (gaps / np.append(rows, columns)).max(),
+            "a table in percent": 100 * gaps.max(),
+        }
+        reached = {name: step for name, error in errors.items() if error < 1e-5} | reached
+    tried = ", ".join(f"{reached[name]} with {name}" for name in errors)
+    return f"Equation 1 stops sooner. Other criteria take {tried}. The paper names none of those."
+
+
 def example_claims() -> Iterator[Claim]:
     for number, method in ((2, "ipf"), (3, "cbjf")):
         gap = float(np.abs(_ours(method) - PUBLISHED[method]).max(axis=None))
@@ -56,7 +72,7 @@ def example_claims() -> Iterator[Claim]:
         "IPF's iterations for a tolerance of 1e-5",
         *(steps > 300, "> 300", steps),
         rule="above 300",
-        explanation="With Equation 1 as the criterion, it stops sooner.",
+        explanation=_other_criteria(),
     )
     yield stated(place, claim, counting)
     blocked = REFERENCE.copy()

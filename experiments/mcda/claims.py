@@ -32,7 +32,8 @@ def factor_claims(results: Results) -> Iterator[Claim]:
     levels = results.table("measured_r2").set_index("nominal")["measured"]
     explanation = (
         "The authors' script takes the square of R² for the correlation, where the text asks for its root. The levels "
-        f"{', '.join(f'{level:g}' for level in levels.index)} measure {', '.join(f'{each:.2f}' for each in levels)}."
+        f"{', '.join(f'{level:g}' for level in levels.index)} measure {', '.join(f'{each:.2f}' for each in levels)}. "
+        "The studies follow the script. With source.reading=text, each level is the R² of the underlying normals."
     )
     statement = "A learning set at the level R² = 0.75 has that R² (criteria 1 and 2 of the cigar)"
     yield stated(
@@ -125,7 +126,8 @@ def _decay_claim(results: Results) -> Claim:
         "Where the singular values decay faster, PCA falls less short of the copula (correlation over shapes and "
         "levels of R², between the first one's share and PCA's quality less the copula's)",
         *jackknife(means, correlation),
-        explanation="In these sets faster decay comes with stronger dependence, and PCA then falls further behind.",
+        explanation="In these sets faster decay comes with stronger dependence, and PCA then falls further behind. "
+        "We tried only the artificial sets and the first value's share. The nuclear-waste table agrees with the paper.",
     )
 
 
@@ -142,7 +144,8 @@ def classifier_claims(results: Results) -> Iterator[Claim]:
             *("", area if used >= 20 else math.nan, mcse),
             rule=f"at most 0.6 + {ERRORS} standard errors",
             explanation=f"It does for {_NAMES.get(cell['simulator'], cell['simulator'])} on the {cell['monotonicity']} "
-            f"of {cell['N']} rows. The largest for PCA or the copula is {others:.2f}.",
+            f"of {cell['N']} rows. The largest for PCA or the copula is {others:.2f}. We tried cross-validated "
+            "areas with usual settings; the paper's measure and settings are unknown.",
         )
         yield in_words("Section 3.2", claim, "the paper names no learning sets or settings, so they are ours")
 
@@ -191,7 +194,7 @@ def real_table_claims(results: Results) -> Iterator[Claim]:
         0.5,
         *results.estimate(f"{_QUALITY}.rejection_rate", simulator="independent", **waste)[:2],
         explanation="Independent draws are plainly the worst, but their median p-value is above 0.05. The authors' own "
-        "code gives a lower quartile of 0.076 on this copy of the table.",
+        "code gives a lower quartile of 0.076 on this copy of the table. We did not have the authors' copy.",
     )
     yield in_words(small, told_apart, _COPY)
     cases = [

@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from simstudy import Results
 from simstudy.analysis.names import Statistic
-from simstudy.plots import style
+from simstudy.plots import pairs, style
 from simstudy.plots.distributions import draw_boxes
+from simstudy.plots.texts import plain
 from simstudy.simulators.tabular import PCA, DVine, RVine
 
 from ..common import titled
@@ -47,7 +48,7 @@ def figure_1(results: Results) -> Figure:
 
 
 def figure_2(results: Results) -> Figure:
-    figure = style.pairs_plot([f"Criterion {i}" for i in range(1, 5)], {"": _example(results, "banana")})
+    figure = pairs.pairs_plot([f"Criterion {i}" for i in range(1, 5)], {"": _example(results, "banana")})
     return titled(figure, f"Figure 2. A standardised banana: {_nominal(results)}")
 
 
@@ -55,14 +56,14 @@ def _title(table: pd.Series) -> str:
     name, shape = str(table["name"]), (table["rows"], table["criteria"])
     words = {"us_states": "US states"}.get(name, name.replace("_", " ").capitalize())
     origin = _ORIGINS.get((name.lower()[:7], *shape), "not in the paper")
-    return f"{style.plain(words, 28)}, {shape[0]} × {shape[1]}\n({origin})"
+    return f"{plain(words, 28)}, {shape[0]} × {shape[1]}\n({origin})"
 
 
 def figures_8_and_9(results: Results) -> dict[str, Figure]:
     """The paper shows its small tables in one figure and its large ones in another."""
     tables, cells, figures = results.table("tables"), results._cells, {}
     simulators = list(results.study.simulators)
-    labels = [style.plain(results.study.labels.get(name, name)).replace(" (", "\n(") for name in simulators]
+    labels = [plain(results.study.labels.get(name, name)).replace(" (", "\n(") for name in simulators]
     for number, size, chosen in ((8, "fewer than 50", tables["rows"] < 50), (9, "50 or more", tables["rows"] >= 50)):
         if not chosen.any():
             continue

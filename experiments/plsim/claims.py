@@ -65,21 +65,24 @@ def transform_claims() -> Iterator[Claim]:
     ]:
         yield in_words(_MATCHING, _outcome(statement, expected, attempt))
     ranges = {f"{a} and {b}": h[a].correlation_range(h[b]) for a, b in itertools.combinations(h, 2)}
-    explanation = (
-        "Equation 6 with the paper's slopes gives our value, and so does the authors' covsim (−0.627 at ρ = −0.99)."
-    )
-    for pair, lowest in (("H1 and H2", -0.68), ("H2 and H3", -0.55)):
-        claim = Claim.close_to(
-            f"The lowest correlation of {pair}", lowest, ranges[pair][0], tolerance=0.01, explanation=explanation
-        )
-        yield stated("The text at Figure 7", claim)
+    # H2 is not monotone, so opposite normals do not give the lowest correlation that the two margins allow.
+    grid = ndtri((np.arange(200_000) + 0.5) / 200_000)
+    of_margins = np.corrcoef(np.sort(h["H1"](grid)), np.sort(h["H2"](grid))[::-1])[0, 1]
+    caveat = f"read as the lowest that these two margins allow; correlated normals reach {ranges['H1 and H2'][0]:.2f}"
+    claim = Claim.close_to("The lowest correlation of H1 and H2", -0.68, of_margins, tolerance=0.01)
+    yield stated("The text at Figure 7", claim, caveat)
+    claim = Claim.close_to("The lowest correlation of H2 and H3", -0.55, ranges["H2 and H3"][0], tolerance=0.01)
+    yield stated("The text at Figure 7", claim, "read as the lowest that correlated normals reach")
     for word, pick, pair in (("widest", max, "H1 and H2"), ("narrowest", min, "H2 and H3")):
         found = pick(ranges, key=lambda name: ranges[name][1] - ranges[name][0])
         claim = Claim.holds(f"The pair with the {word} range of correlations", found == pair, pair, found, rule="equal")
         yield stated("The text at Figure 7", claim)
     kurtosis = stats.norm.moment(12) / 15**2 - 3
     yield stated(_COMPARISON, Claim.close_to("The excess kurtosis of Z³/√15", 43.2, kurtosis, tolerance=0.05))
-    explanation = "The cube is increasing, so the percentile is exactly 2.3263³/√15."
+    explanation = (
+        "The cube is increasing, so the percentile is exactly 2.3263³/√15. That of its absolute value is "
+        f"{ndtri(0.995) ** 3 / 15**0.5:.2f}, so that reading does not give 3.8 either."
+    )
     claim = Claim.close_to(
         "The 99th percentile of Z³/√15", 3.8, ndtri(0.99) ** 3 / 15**0.5, tolerance=0.05, explanation=explanation
     )

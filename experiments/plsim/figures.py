@@ -9,7 +9,7 @@ from scipy import stats
 
 from simstudy import Results, gof
 from simstudy.data import load_table
-from simstudy.plots import style
+from simstudy.plots import pairs, style
 
 from ..common import rows_at, titled
 from . import published
@@ -60,7 +60,7 @@ def figure_8() -> Figure:
 
 def figure_9(results: Results) -> Figure:
     sample = published.with_published_slopes().fit(published.attitude_moments()).sample(100, results.study.seed)
-    figure = style.pairs_plot(list(sample), {"": sample.to_numpy()}, correlations=True)
+    figure = pairs.pairs_plot(list(sample), {"": sample.to_numpy()}, correlations=True)
     return titled(figure, "Figure 9. 100 rows from PLSIM with the attitude data's moments (standardised)")
 
 

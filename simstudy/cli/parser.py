@@ -109,11 +109,14 @@ def _add_simulate(simulate: Any) -> None:
     simulate.add_argument("--seed", type=int, default=1)
     simulate.add_argument("--out", metavar="FILE", required=True, help="ending in .csv, .tsv, .xlsx or .parquet")
     simulate.add_argument("--force", action="store_true", help="replace --out if it exists")
-    simulate.add_argument("--simulator", help="default: the one that scores best on held-out rows")
+    simulate.add_argument(
+        "--simulator", help="default: trees for text, dates or gaps, or else the best on held-out rows"
+    )
     simulate.add_argument("--columns", nargs="+", metavar="NAME", help="simulate only these")
     simulate.add_argument("--discrete", nargs="+", default=[], metavar="NAME", help="keep to the values observed")
     simulate.add_argument("--within-range", action="store_true", help="keep every column within its observed range")
     simulate.add_argument("--drop-incomplete", action="store_true", help="leave out rows with missing values")
+    simulate.add_argument("--keep-order", action="store_true", help="keep orders such as end >= start by drawing again")
     _add_reading(simulate)
 
 

@@ -1,6 +1,7 @@
 """`simstudy simulate`"""
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,56 +10,102 @@ import numpy as np
 import pandas as pd
 
 from simstudy.cli.reading import read_file
+from simstudy.cli.simulate_input import learning_table
 from simstudy.console import progress, say, show, show_table
-from simstudy.data.labels import label_columns
 from simstudy.data.writer import DATA_FORMATS, write_table
 from simstudy.errors import InputError, listing
 from simstudy.plots import style
 from simstudy.plots.figures import as_files
+from simstudy.plots.pairs import mixed_pairs_plot
+from simstudy.plots.texts import plain
 from simstudy.simulators.tabular.margins import is_coarse
+from simstudy.simulators.tabular.orders import orders_in, rows_in_order
 from simstudy.simulators.tabular.selection import CANDIDATES, FOLDS, held_out_scores
+from simstudy.simulators.tabular.trees import Trees
 from simstudy.support.checks import Array, one_of, whole_number
 from simstudy.support.files import check_writable, write_bytes
 from simstudy.support.limits import TABLE_CELLS
 
-_SHEET_ROWS = 2**20 - 1
+_SHEET_ROWS, _LEAST_DRAWN = 2**20 - 1, 1000
 _FEW_VALUES, _MOST_PLOTTED, _MOST_FOR_VINES = 10, 10, 30
 
 
 def main(options: Namespace) -> None:
     seed = whole_number("--seed", options.seed, 0)
-    one_of("simulator", options.simulator or "pca", CANDIDATES)
+    one_of("simulator", options.simulator or "pca", [*CANDIDATES, "trees"])
     out = _checked_output(options)
-    table = _measurements(read_file(options), options)
+    table, by_trees = learning_table(read_file(options), options)
     most = min(TABLE_CELLS // table.shape[1], _SHEET_ROWS if out.suffix.lower() == ".xlsx" else TABLE_CELLS)
     rows = whole_number("--rows", len(table) if options.rows is None else options.rows, 1, most)
-    places = {name: decimal_places(table[name].to_numpy()) for name in table}
-    whole = [name for name in table if places[name] == 0 and table[name].abs().max() < 2**53]
-    settings = _margin_settings(table, whole, options)
-    simulators = {name: CANDIDATES[name](**settings) for name in _to_score(table, options.simulator)}
-    if "pca" in simulators:  # it has no margins of its own, so only declared columns keep their ties
-        tied = [name for name in table if is_coarse(table[name].to_numpy())]
-        simulators["pca"] = CANDIDATES["pca"](settings["bounds"], [*settings["discrete"], *tied])
+    for name in options.discrete:
+        one_of("column", name, table.columns)
+    # Trees give only values that occur, so nothing of theirs is rounded.
+    places = {} if by_trees else {name: decimal_places(table[name].to_numpy()) for name in table}
+    whole = [name for name, count in places.items() if count == 0 and table[name].abs().max() < 2**53]
+    simulators = {"trees": Trees()} if by_trees else _numeric_simulators(table, whole, options)
     # A named simulator that refuses the table does so before any scoring.
     model = simulators[options.simulator].fit(table) if options.simulator else None
     scores = _scores(table, simulators, seed)
     chosen = options.simulator or scores["simulator"].iloc[0]
-    new = (model or simulators[chosen].fit(table)).sample(rows, seed)
-    new = new.round({name: count for name, count in places.items() if count is not None}) + 0.0  # no −0
-    new[whole] = new[whole].astype("int64")
+    model, rng = model or simulators[chosen].fit(table), np.random.default_rng(seed)
+
+    def draw(size: int) -> pd.DataFrame:
+        new = model.sample(size, rng)
+        if by_trees:
+            return new
+        new = new.round({name: count for name, count in places.items() if count is not None}) + 0.0  # no −0
+        return new.astype(dict.fromkeys(whole, "int64"))
+
+    new = _new_rows(table, draw, rows, options.keep_order)
     write_table(new, out)
     write_table(scores, scores_file := out.with_name(f"{out.stem}_scores.csv"))
-    plotted = list(table.columns[:_MOST_PLOTTED])
-    with mpl.rc_context(style.settings()):
-        figure = style.pairs_plot(
-            plotted, {"simulated": new[plotted].to_numpy(float), "original": table[plotted].to_numpy(float)}
-        )
-        part = f" (the first {_MOST_PLOTTED} columns)" if len(plotted) < table.shape[1] else ""
-        figure.suptitle(f"{style.plain(Path(options.file).name)} and rows from {chosen}{part}", wrap=True)
-        write_bytes(plot_file := out.with_name(f"{out.stem}_pairs.png"), as_files(figure, suffixes=["png"])["png"])
+    title = f"{plain(Path(options.file).name)} and rows from {chosen}"
+    write_bytes(plot_file := out.with_name(f"{out.stem}_pairs.png"), _pairs_plot(table, new, title))
     show(f"Energy distance to held-out rows ({FOLDS} folds, standardised columns; lower is better):")
     show_table(scores)
-    show(f"\nWrote {rows:,} rows from {chosen} to {out}.\nScores: {scores_file}\nPairs plot: {plot_file}")
+    copies = _copies(table, new)
+    show(f"\n{copies:,} of the {rows:,} new rows ({copies / rows:.1%}) equal a real row in every column.")
+    show(f"Wrote {rows:,} rows from {chosen} to {out}.\nScores: {scores_file}\nPairs plot: {plot_file}")
+
+
+def _numeric_simulators(table: pd.DataFrame, whole: list[str], options: Namespace) -> dict[str, Any]:
+    settings = _margin_settings(table, whole, options)
+    settings["whole"] = False  # the command rounds every column itself
+    simulators = {name: CANDIDATES[name](**settings) for name in _to_score(table, options.simulator)}
+    if "pca" in simulators:  # it has no margins of its own, so only declared columns keep their ties
+        tied = [name for name in table if is_coarse(table[name].to_numpy())]
+        simulators["pca"] = CANDIDATES["pca"](settings["bounds"], [*settings["discrete"], *tied], whole=False)
+    return simulators
+
+
+def _new_rows(table: pd.DataFrame, draw: Callable[[int], pd.DataFrame], size: int, keep_order: bool) -> pd.DataFrame:
+    orders = orders_in(table)
+    if keep_order and orders:
+        new, rejected = rows_in_order(lambda: draw(max(size, _LEAST_DRAWN)), orders, size)
+        say(f"Kept {listing(orders)}: {rejected:.1%} of the rows drawn broke that, and others took their place.")
+        return new
+    new = draw(size)
+    if broken := [f"{order} ({count:,})" for order in orders if (count := order.broken(new).sum())]:
+        say(
+            f"Some new rows break an order that every real row has: {listing(broken)}. If it must hold, add "
+            "--keep-order, which draws such rows again and so shifts those columns a little."
+        )
+    return new
+
+
+def _copies(table: pd.DataFrame, new: pd.DataFrame) -> int:
+    """How many new rows equal a real one. Two gaps are equal."""
+    real, drawn = (pd.util.hash_pandas_object(each, index=False) for each in (table, new.astype(table.dtypes)))
+    return int(drawn.isin(real).sum())
+
+
+def _pairs_plot(table: pd.DataFrame, new: pd.DataFrame, title: str) -> bytes:
+    plotted = list(table.columns[:_MOST_PLOTTED])
+    title += f" (the first {_MOST_PLOTTED} columns)" if len(plotted) < table.shape[1] else ""
+    with mpl.rc_context(style.settings()):
+        figure = mixed_pairs_plot({"simulated": new[plotted], "original": table[plotted]})
+        figure.suptitle(title, wrap=True)
+        return as_files(figure, suffixes=["png"])["png"]
 
 
 def _to_score(table: pd.DataFrame, named: str | None) -> list[str]:
@@ -91,32 +138,9 @@ def _checked_output(options: Namespace) -> Path:
     return out
 
 
-def _measurements(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
-    if not pd.api.types.is_numeric_dtype(table.index):
-        say("Left out the row names in the unnamed first column.")
-    table = table.rename(columns=str)
-    for name, reason in label_columns(table).items():
-        if options.columns and table[name].dtype.kind in "iu":
-            continue
-        mend = " (--no-labels reads a file's codes instead)" * (table[name].dtype == "category")
-        say(f"Left out the label column {name!r}: {reason}{mend}.")
-        table = table.drop(columns=name)
-    if not table.shape[1]:
-        raise InputError(f"{options.file} has no numeric column. Check --delimiter and --decimal.")
-    table = table.astype(float)
-    if (incomplete := ~np.isfinite(table).all(axis=1)).any():
-        where = f"{incomplete.sum()} row(s) lack a value in {listing(table.columns[~np.isfinite(table).all()])}"
-        if not options.drop_incomplete:
-            raise InputError(f"{where}. Fill them, add --drop-incomplete, or choose --columns.")
-        say(f"{where}, and were left out.")
-    if (~incomplete).sum() < FOLDS:
-        raise InputError(f"{options.file} has {(~incomplete).sum()} complete row(s), and this needs {FOLDS}. Add rows.")
-    return table[~incomplete]
-
-
 def _margin_settings(table: pd.DataFrame, whole: list[str], options: Namespace) -> dict[str, Any]:
     few = [name for name in whole if table[name].nunique() <= min(_FEW_VALUES, len(table) / 2)]
-    discrete = list(dict.fromkeys([*(one_of("column", name, table.columns) for name in options.discrete), *few]))
+    discrete = list(dict.fromkeys([*options.discrete, *few]))
     signed = [] if options.within_range else [name for name in table if table[name].min() >= 0]
     kept = {
         "observed values": discrete,

@@ -20,7 +20,7 @@ def classifier_auc(reference: Any, sample: Any, classifier: str = "forest", fold
     Parameters
     ----------
     reference, sample : array_like or DataFrame
-        Rows × variables.
+        Rows × variables. DataFrames may have categories, dates and missing values.
     classifier : str
         "forest" (100 trees), "svm" (a Gaussian kernel) or "kmeans" (two clusters, each scored by its share of
         `sample`). The last two see standardised columns.
@@ -40,6 +40,9 @@ def classifier_auc(reference: Any, sample: Any, classifier: str = "forest", fold
     Give as `reference` rows that the simulator has not seen. Against its own learning set, near copies of held-out
     rows teach the classifier the wrong label, and the area falls below 0.5.
 
+    Exact copies of a row go into one fold, or else the classifier would recognise them and condemn a bootstrap. Rows
+    that repeat in the sample with fewer repeats are common values, not copies, and their frequencies are compared.
+
     Examples
     --------
     >>> x, y = np.random.default_rng(1).normal(size=(2, 50, 3))
@@ -47,18 +50,42 @@ def classifier_auc(reference: Any, sample: Any, classifier: str = "forest", fold
     1.0
     """
     from sklearn.metrics import roc_auc_score
-    from sklearn.model_selection import StratifiedKFold
 
     folds = _check_options(classifier, folds)
-    first, second = two_samples(reference, sample, folds)
+    first, second = two_samples(reference, sample, folds, mixed=True)
     rows, labels = np.concatenate([first, second]), np.repeat([0, 1], [len(first), len(second)])
     rows = (rows - rows.mean(axis=0)) / np.where(np.ptp(rows, axis=0) > 0, rows.std(axis=0), 1)
     seed = int(generator(rng).integers(2**31))
     areas = [
         roc_auc_score(labels[tested], _scores(classifier, rows[learnt], labels[learnt], rows[tested], seed))
-        for learnt, tested in StratifiedKFold(folds, shuffle=True, random_state=seed).split(rows, labels)
+        for learnt, tested in _splits(rows, labels, folds, seed)
     ]
     return float(np.mean(areas))
+
+
+def _splits(rows: Array, labels: Array, folds: int, seed: int) -> list[tuple[Array, Array]]:
+    """The rows to learn from and those to test, for each fold."""
+    from sklearn.model_selection import StratifiedKFold
+
+    groups = _copies(rows, labels)
+    in_first, in_second = (np.bincount(groups, labels == label) > 0 for label in (0, 1))
+    if len(in_first) == len(rows) or min(in_first.sum(), in_second.sum()) < folds:
+        return list(StratifiedKFold(folds, shuffle=True, random_state=seed).split(rows, labels))
+    # Dealing the groups out in this order, with those of both samples in the middle, gives each fold rows of both.
+    order = np.lexsort([np.random.default_rng(seed).random(len(in_first)), in_second.astype(int) - in_first])
+    fold = (np.argsort(order) % folds)[groups]
+    return [(np.flatnonzero(fold != each), np.flatnonzero(fold == each)) for each in range(folds)]
+
+
+def _copies(rows: Array, labels: Array) -> Array:
+    """A number for each row, which it shares with its copies."""
+    values = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    counts = [np.bincount(values, labels == label) for label in (0, 1)]
+    repeated = [each[each > 1].sum() / each.sum() for each in counts]
+    if min(repeated) > 0.5:  # discrete data, where a value that one sample lacks is evidence too
+        return np.arange(len(rows))
+    is_common = counts[np.argmin(repeated)][values] > 1
+    return np.unique(np.where(is_common, len(rows) + np.arange(len(rows)), values), return_inverse=True)[1]
 
 
 def _scores(classifier: str, rows: Array, labels: Array, new: Array, seed: int) -> Array:

@@ -10,6 +10,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 from simstudy.analysis.estimates import Z95
 from simstudy.analysis.search import Search
 from simstudy.plots import style
+from simstudy.plots.texts import plain
 
 MOST_CURVES = 24
 
@@ -31,15 +32,15 @@ def curves(searches: Mapping[str, Search], factor: str, statistic: str) -> Figur
             f"{found.value:.4g} ({found.lower:.4g} to {found.upper:.4g})" if math.isfinite(found.value) else "not found"
         )
         axes.set(
-            title="\n".join(filter(None, [title and style.plain(title), f"{style.plain(factor)} = {answer}"])),
-            xlabel=style.plain(factor),
+            title="\n".join(filter(None, [title and plain(title), f"{plain(factor)} = {answer}"])),
+            xlabel=plain(factor),
         )
         if search.is_logarithmic:
             axes.set_xscale("log", subs=[2, 5])
             axes.xaxis.set_major_formatter(ScalarFormatter())
             axes.xaxis.set_minor_formatter(ScalarFormatter() if levels[-1] <= 1000 * levels[0] else NullFormatter())
     for axes in grid[:, 0]:
-        axes.set_ylabel(f"{style.plain(statistic)}\n± 1.96 MCSE")
+        axes.set_ylabel(f"{plain(statistic)}\n± 1.96 MCSE")
     for spare in grid.flat[len(searches) :]:
         spare.remove()
     return figure

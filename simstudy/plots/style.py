@@ -1,7 +1,6 @@
 """One look for every figure: print-ready, and readable with any colour vision."""
 
 import io
-import textwrap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -11,7 +10,6 @@ import numpy as np
 from matplotlib import font_manager, rcsetup
 from matplotlib.figure import Figure
 
-from simstudy.plots.texts import plain
 from simstudy.support.checks import Array
 
 # Okabe & Ito (2008)
@@ -88,36 +86,3 @@ def panels(
     size = min(max(width * columns + 0.8, 4.6), 40), min(height * rows + 0.7, 40)
     figure = StyledFigure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
-
-
-def pairs_plot(names: Sequence[Any], samples: dict[str, Array], correlations: bool = False) -> Figure:
-    """Scatter plots below the diagonal and histograms on it; above it, correlations on request."""
-    count = len(names)
-    side = min(2.0, 11 / count)
-    figure, grid = panels(count, count, side, side, sharex="col")
-    for (row, column), axes in np.ndenumerate(grid):
-        axes.tick_params(labelsize=7, labelleft=column == 0 and row > 0)
-        axes.locator_params(nbins=3)
-        edges = np.histogram_bin_edges(np.concatenate([each[:, column] for each in samples.values()]), 20)
-        for (label, sample), colour, marker in zip(samples.items(), PALETTE, MARKERS, strict=False):
-            if row == column:
-                axes.hist(sample[:, column], edges, density=True, color=colour, alpha=0.55, label=label)
-                axes.set_yticks([])
-            elif row > column:
-                opacity = min(0.8, max(0.15, 150 / len(sample)))
-                shown = sample[:2000]
-                axes.scatter(shown[:, column], shown[:, row], 8, colour, marker=marker, alpha=opacity, linewidths=0)
-            else:
-                axes.set_axis_off()
-                if correlations:
-                    text = f"r = {np.corrcoef(sample[:, row], sample[:, column])[0, 1]:.3f}"
-                    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
-    for i, name in enumerate(names):
-        label = plain(name)
-        if len(label) > (room := int(12 * side)):
-            label = textwrap.fill(label.replace("_", " "), room, max_lines=3, placeholder="…")
-        grid[-1, i].set_xlabel(label, fontsize=8)
-        grid[i, 0].set_ylabel(label, fontsize=8)
-    if len(samples) > 1:
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    return figure

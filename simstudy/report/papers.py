@@ -14,6 +14,7 @@ from simstudy.data.writer import shown, to_markdown
 from simstudy.plan.plugins.targets import locate
 
 TITLE = "# The five papers, reproduced"
+_WRONG, _NOT_REPRODUCED = "wrong in the paper", "not reproduced"
 
 
 def pages(papers: list[dict[str, Any]], folder: Path) -> tuple[str, dict[str, str]]:
@@ -24,6 +25,9 @@ def pages(papers: list[dict[str, Any]], folder: Path) -> tuple[str, dict[str, st
     for paper in papers:
         claims = pd.concat([results[name].claims.assign(study=name) for name in paper["studies"]])
         claims = claims.fillna({"place": "", "rule": "", "reason": ""})
+        differs, is_listed = claims["verdict"] == DIFFERS, claims["statement"].isin(list(paper.get("wrong", {})))
+        claims.loc[differs & (claims["place"] != ""), "verdict"] = _NOT_REPRODUCED
+        claims.loc[differs & is_listed, "verdict"] = _WRONG
         file, (study, picture) = f"{paper['page']}.md", paper["picture"]
         own_pages[file] = _page(paper, {name: results[name] for name in paper["studies"]}, claims, folder)
         image = f'<img src="{folder.name}/{study}/figures/{picture}.png" width="300" alt="{study}: {picture}">'
@@ -31,10 +35,12 @@ def pages(papers: list[dict[str, Any]], folder: Path) -> tuple[str, dict[str, st
             f"**[{paper['short']}]({folder.name}/{file})**. {paper['finding']}",
             image,
             _counts(claims),
-            paper["wrong"],
+            " ".join(paper["wrong"][each] for each in claims["statement"][claims["verdict"] == _WRONG]) or "Nothing.",
         ]
         rows.append(f"| {' | '.join(cells)} |")
     how = (
+        "We call a statement wrong only if no reading of the paper's text gives its number. Where we did not reproduce "
+        "one, the cause may be ours, and the paper's page says what we tried. "
         f"`simstudy reproduce size={sizes} --publish` makes these pages. Our own checks are listed on each paper's "
         f"page and are not counted here. `simstudy figures results/{folder.name}/STUDY` redraws a study's figures."
     ) + " The findings in words are those of a run at paper size." * (sizes != "paper")
@@ -51,7 +57,10 @@ def _counts(claims: pd.DataFrame) -> str:
     counts = stated["verdict"].value_counts()
     signs = (stated["rule"].str.startswith(SIGN_ONLY) & (stated["verdict"] == REPRODUCED)).sum()
     reproduced = f"{counts.get(REPRODUCED, 0)} reproduced" + f" ({signs} in sign only)" * bool(signs)
-    return f"{reproduced}, {counts.get(DIFFERS, 0)} differ, {counts.get(NOT_CHECKABLE, 0)} not checkable"
+    others = [
+        f"{counts[verdict]} {verdict}" for verdict in (_NOT_REPRODUCED, _WRONG, NOT_CHECKABLE) if verdict in counts
+    ]
+    return ", ".join([reproduced, *others])
 
 
 def _page(paper: dict[str, Any], results: dict[str, Results], claims: pd.DataFrame, folder: Path) -> str:

@@ -71,6 +71,8 @@ def _described(key: Key) -> dict[str, Any]:
 def _type(kind: Any, key: Key) -> dict[str, Any]:
     """The schema of a type annotation. `keys._typed` reads the same types."""
     origin, inner = typing.get_origin(kind), typing.get_args(kind)
+    if kind == int | str:  # a number, or an interpolation that gives one for each cell
+        return _type(int, key)
     if len(union_members(kind)) > 1:
         # Beside a figure, a mapping is a function only if it has a target.
         needs_target = {**_PLUGIN, "required": ["_target_"]}

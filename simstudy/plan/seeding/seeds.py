@@ -17,12 +17,18 @@ DATA_SUFFIXES = (
 )
 # Options that bring back what these simulators did before a correction. They are left out of the stream, so that the
 # seeded numbers from before the correction come back too.
-_NOT_SEEDING = {"simstudy.simulators.tabular.Independent": "ties", "simstudy.simulators.tabular.PCA": "ties"}
+_NOT_SEEDING = {
+    "simstudy.simulators.tabular.Independent": ("ties", "whole"),
+    "simstudy.simulators.tabular.PCA": ("ties", "whole"),
+    "simstudy.simulators.tabular.Copula": ("whole",),
+    "simstudy.simulators.tabular.DVine": ("whole",),
+    "simstudy.simulators.tabular.RVine": ("whole",),
+}
 
 
 def arguments_that_seed(spec: dict[str, Any]) -> dict[str, Any]:
-    left_out = _NOT_SEEDING.get(str(spec["_target_"]))
-    return {key: value for key, value in spec.items() if key != left_out}
+    left_out = _NOT_SEEDING.get(str(spec["_target_"]), ())
+    return {key: value for key, value in spec.items() if key not in left_out}
 
 
 def names_data_file(value: Any) -> bool:

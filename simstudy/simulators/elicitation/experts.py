@@ -86,6 +86,29 @@ def _by_expert(value: Any) -> dict[Any, Any]:
     return dict(value.items() if hasattr(value, "items") else enumerate(value))
 
 
+def _check_orientation(values: Any, probabilities: Any) -> None:
+    """A square table can be read either way round, so its labels must not say that its rows are the judgements."""
+    for name, table, other in (("values", values, probabilities), ("probabilities", probabilities, values)):
+        if not hasattr(table, "iterrows"):
+            continue
+        rows = [_as_number(label) for label in table.index]
+        by_probability = name == "values" and all(0 < each < 1 for each in rows)
+        is_counted = rows in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+        by_other = not _is_nested(other) and not is_counted and rows == list(np.ravel(other))
+        if by_probability or by_other:
+            raise InputError(
+                f"The rows of {name} are labelled {listing(table.index)}, so its experts seem to be in the columns. "
+                f"Each row must be one expert: give {name}.T."
+            )
+
+
+def _as_number(label: Any) -> float:
+    try:
+        return float(label[:-1]) / 100 if str(label).endswith("%") else float(label)
+    except (TypeError, ValueError):
+        return math.nan
+
+
 def _for_each(what: str, value: Any, experts: list[Any], ndim: int) -> list[Any]:
     """From one value of `ndim` axes for all, or one for each."""
     if not (_is_nested(value) if ndim else isinstance(value, Mapping) or np.ndim(value)):
@@ -139,6 +162,7 @@ def fit_judgements(
     nested = [each for each in (values, probabilities) if _is_nested(each)]
     if not nested:
         return fit_expert(values, probabilities, lower, upper, df)
+    _check_orientation(values, probabilities)
     if not (experts := list(_by_expert(nested[0]))):
         raise InputError("No expert is given. Give at least one.")
     given = {"values": (values, 1), "probabilities": (probabilities, 1), "lower": (lower, 0), "upper": (upper, 0)}

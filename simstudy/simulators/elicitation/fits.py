@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError, brief
-from simstudy.simulators.elicitation.distributions import Truncated
+from simstudy.simulators.elicitation.distributions import Truncated, tail_orders
 from simstudy.simulators.elicitation.families import FAMILIES, fit_family, is_available
 from simstudy.support.checks import Array, finite_array, is_number, one_of, real_number
 
@@ -52,6 +52,10 @@ class Fit:
         mend = "Use its .truncated(), or another family"
         return f"The {self.family} fit puts {self.mass_outside:.1%} of its mass outside {limits}. {mend}."
 
+    @property
+    def _lacks_mean(self) -> bool:
+        return min(tail_orders(self.distribution)) <= 1
+
     def truncated(self) -> "Fit":
         """The same distribution, cut at the limits; its sum of squares is worked out anew."""
         cut = Truncated(self.distribution, self._judgements.lower, self._judgements.upper)
@@ -67,7 +71,13 @@ class Fits(Mapping[str, Fit]):
         tied = [fits[name] for name, misfit in misfits.items() if misfit <= min(misfits.values()) + _AS_GOOD]
         # Exact fits tie up to rounding; the earlier family then wins.
         self._best = min(
-            tied, key=lambda fit: (bool(fit.note), fit.family == "skewnormal", max(fit.sum_of_squares, 1e-16))
+            tied,
+            key=lambda fit: (
+                bool(fit.note),
+                fit._lacks_mean,
+                fit.family == "skewnormal",
+                max(fit.sum_of_squares, 1e-16),
+            ),
         )
 
     def __getitem__(self, family: str) -> Fit:
@@ -86,11 +96,18 @@ class Fits(Mapping[str, Fit]):
 
     @property
     def best(self) -> Fit:
-        """Of the fits within 0.01 of the closest in probability, one that keeps to the limits, then one with two
-        parameters, then the closest. It warns if that fit has real mass outside the limits.
+        """Of the fits within 0.01 of the closest in probability, one that keeps to the limits, then one with a
+        finite mean, then one with two parameters, then the closest. It warns if that fit has real mass outside the
+        limits, or no finite mean.
         """
         if self._best.note:
             warnings.warn(self._best.note, stacklevel=2)
+        elif self._best._lacks_mean:
+            warnings.warn(
+                f"The best fit, {self._best.family}, has so heavy a tail that its mean is not finite, and an "
+                "average of its draws never settles. If you need a mean, choose another family or state both limits.",
+                stacklevel=2,
+            )
         return self._best
 
     def feedback(self, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> Any:

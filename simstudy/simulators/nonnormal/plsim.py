@@ -14,8 +14,9 @@ from simstudy.simulators.nonnormal.fourth_moments import fourth_moment
 from simstudy.simulators.nonnormal.model import OutOfReach, TransformedNormal, for_each_variable
 from simstudy.simulators.nonnormal.piecewise import PiecewiseLinear
 from simstudy.simulators.nonnormal.reach import shortfalls, widened
-from simstudy.simulators.nonnormal.target import as_moments
-from simstudy.support.checks import Array
+from simstudy.simulators.nonnormal.scale_mixture import ScaleMixture, fit_mixture
+from simstudy.simulators.nonnormal.target import Moments, as_moments
+from simstudy.support.checks import Array, real_number
 
 
 class PLSIM:
@@ -31,6 +32,10 @@ class PLSIM:
     transforms : sequence, optional
         A `PiecewiseLinear` for each variable, or None for one to calibrate. A given transform is standardised, and
         its shape takes the place of the target's skewness and kurtosis.
+    scale_variance : float
+        With v above 0, each row is multiplied by √W, where W is gamma with mean 1 and variance v. Extreme values then
+        come together, so the joint kurtosis rises. The transforms are calibrated so that the margins' moments and the
+        correlations are still the target's. It cannot be combined with `transforms` or with ordinal variables.
 
     Examples
     --------
@@ -40,20 +45,30 @@ class PLSIM:
     [[1.0, 0.5], [0.5, 1.0]]
     """
 
+    scale_variance = 0.0  # a default of the class, since an object seeds by its own state
+
     def __init__(
         self,
         breakpoints: Any = None,
         monotone: bool = False,
         *,
         transforms: Sequence[PiecewiseLinear | None] | None = None,
+        scale_variance: float = 0,
     ) -> None:
         self.breakpoints, self.monotone, self.transforms = breakpoints, monotone, transforms
+        if real_number("scale_variance", scale_variance, 0):
+            if transforms is not None:
+                raise InputError("scale_variance would change the shapes of the given transforms. Leave one out.")
+            self.scale_variance = float(scale_variance)
 
-    def fit(self, reference: Any) -> "PLSIMModel":
+    def fit(self, reference: Any) -> "PLSIMModel | ScaleMixture":
         """Fit to `Moments`, or to a table as `Moments.from_table` reads it, binary and Likert items included.
         The model has `sample(size, rng)` and `gamma()`.
         """
         target = as_moments(reference)
+        return fit_mixture(target, self.scale_variance, self._fit) if self.scale_variance else self._fit(target)
+
+    def _fit(self, target: Moments) -> "PLSIMModel":
         count = len(target.names)
         is_each = np.iterable(self.breakpoints) and any(each is None or np.ndim(each) for each in self.breakpoints)
         points = self.breakpoints if is_each else [self.breakpoints] * count

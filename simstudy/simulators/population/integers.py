@@ -1,5 +1,7 @@
 """Whole individuals from a fitted table."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -11,6 +13,7 @@ from simstudy.simulators.population.moves import Moves, cheapest
 from simstudy.support.checks import Array
 
 _QUICK_CELLS = 300
+_CANDIDATES, _FRUITLESS_ROUNDS = 200, 3
 
 
 def shared_out(weights: Array, order: Array, size: int, rng: np.random.Generator) -> Array:
@@ -78,3 +81,35 @@ def rounded(cells: Cells, size: int, rng: np.random.Generator, quickly: bool = F
             counts[removed] -= changes[len(added) :]
             return counts, True
     return counts, False
+
+
+def balance(
+    copies: Array,
+    expected: Array,
+    groups: Array,
+    counts_of: Callable[[Array], Array],
+    errors: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Exchange units within their groups while that lowers the sum of squared `errors`. `copies` changes in place.
+
+    `counts_of(units)` is categories × units. A copy goes only from a unit that was rounded up to one that was rounded
+    down, and likelier to one that was only just rounded down.
+    """
+    fruitless = 0
+    while fruitless < _FRUITLESS_ROUNDS and np.abs(errors).max() > 0.5:
+        shortfall = np.round(expected - copies, 9)
+        takers, givers = (cheapest(odds, _CANDIDATES, rng)[0] for odds in (shortfall, -shortfall))
+        taker, giver = np.nonzero(groups[takers, None] == groups[givers])
+        added, removed = counts_of(takers), counts_of(givers)
+        lengths = ((added**2).sum(axis=0)[:, None] + (removed**2).sum(axis=0) - 2 * added.T @ removed)[taker, giver]
+        fruitless += 1
+        while len(taker):
+            changes = lengths + 2 * ((errors @ added)[taker] - (errors @ removed)[giver])
+            if changes[best := changes.argmin()] > -1e-6:
+                break
+            copies[takers[taker[best]]] += 1
+            copies[givers[giver[best]]] -= 1
+            errors = errors + added[:, taker[best]] - removed[:, giver[best]]
+            left = (taker != taker[best]) & (giver != giver[best])
+            taker, giver, lengths, fruitless = taker[left], giver[left], lengths[left], 0

@@ -122,7 +122,7 @@ class Problem:
                 self.target_axes[axis] = Axis(own.name, labels)
                 continue
             targets.check_covered(own, self.one_way(axis) > 0, labels)
-            if len(new := labels[~labels.isin(own.labels)]):  # categories without reference mass
+            if len(new := labels[targets.positions(labels, own.labels) < 0]):  # categories without reference mass
                 self.axes[axis] = self.target_axes[axis] = Axis(own.name, own.labels.append(new))
                 self.reference = np.pad(self.dense(), [(0, len(new) * (i == axis)) for i in range(len(self.axes))])
         return margin
@@ -134,7 +134,10 @@ class Problem:
         shape = tuple(map(len, labels))
         if series is not None:
             values = np.zeros(shape)
-            places = tuple(each.get_indexer(series.index.get_level_values(i)) for i, each in enumerate(labels))
+            places = tuple(
+                targets.checked_indices(targets.positions(series.index.get_level_values(level), each), len(each))
+                for level, each in enumerate(labels)
+            )
             values[places] = counts(name, series)
             return values
         values = counts(name, list(margin.values()) if isinstance(margin, Mapping) else margin)

@@ -84,16 +84,30 @@ def linear(table: Array, margins: Sequence[Margin], zero_weight: float) -> Array
     return cells.reshape(table.shape) / table.size
 
 
-def closest(sums: sparse.csc_array, targets: Array, total: float) -> Array:
+def closest(
+    sums: sparse.sparray, targets: Array, total: float, sizes: Array | None = None, most: Array | None = None
+) -> Array:
     """Cells with this total whose margins have the least total absolute error.
+
+    A cell counts `sizes` times towards the total, and is at most `most`. If the total is then out of reach, every cell
+    is as large as it may be.
 
     Of the many that do, an interior-point solver gives a central one, which spreads the error. Cells that all of
     them leave empty are 0.
     """
     rows, cells = sums.shape
+    sizes = np.ones(cells) if sizes is None else sizes
+    if most is not None and sizes @ most <= total:
+        return most
+    ceilings = np.empty(0) if most is None else most / total
     errors, width = sparse.eye_array(rows), cells + 2 * rows
     matrix = sparse.vstack(
-        [sparse.hstack([sums, errors, -errors]), (np.arange(width) < cells)[None] * 1.0, -sparse.eye_array(width)]
+        [
+            sparse.hstack([sums, errors, -errors]),
+            np.append(sizes, np.zeros(2 * rows))[None],
+            -sparse.eye_array(width),
+            sparse.eye_array(len(ceilings), width),
+        ]
     )
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
@@ -102,12 +116,13 @@ def closest(sums: sparse.csc_array, targets: Array, total: float) -> Array:
         sparse.csc_matrix((width, width)),
         np.concatenate([np.zeros(cells), np.ones(rows), 1 + 1e-3 * (targets == 0)]),  # empty categories fill last
         sparse.csc_matrix(matrix),
-        np.concatenate([targets / total, [1], np.zeros(width)]),
-        [clarabel.ZeroConeT(rows + 1), clarabel.NonnegativeConeT(width)],
+        np.concatenate([targets / total, [1], np.zeros(width), ceilings]),
+        [clarabel.ZeroConeT(rows + 1), clarabel.NonnegativeConeT(width + len(ceilings))],
         settings,
     ).solve()
     if "Solved" not in str(solution.status):
         raise RunError(f"The search for the closest fit ended with {solution.status}.")
     found = np.array(solution.x[:cells])
     found *= found > np.array(solution.z[rows + 1 : rows + 1 + cells])
-    return found * total / found.sum()
+    found = found * total / (sizes * found).sum()
+    return found if most is None else np.minimum(found, most)

@@ -189,7 +189,7 @@ def places_in(column: pd.Series, labels: pd.Index) -> Array:
     """Each record's category among a target's."""
     codes, axis = _categories(column)
     targets.check_covered(axis, np.ones(len(axis.labels), dtype=bool), labels)
-    return labels.get_indexer(axis.labels)[codes]
+    return targets.positions(axis.labels, labels)[codes]
 
 
 def _target(name: Any, margin: Any, is_unordered: bool) -> Any:

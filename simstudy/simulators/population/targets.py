@@ -1,6 +1,6 @@
 """Target margins and the categories that they refer to. Labels align by name, never by position."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,15 +50,32 @@ def common_total(totals: Mapping[str, float], rescale: bool) -> float:
     if not rescale and not np.allclose(list(totals.values()), first, rtol=1e-9, atol=0):
         found = listing(f"{total:.10g} for {name}" for name, total in totals.items())
         raise InputError(f"The margins' totals differ: {found}. Correct them, or pass rescale=True.")
-    if first and (empty := [name for name, total in totals.items() if not total]):
+    if any(totals.values()) and (empty := [name for name, total in totals.items() if not total]):
         raise InputError(
-            f"The margin of {listing(empty)} is all zero and cannot be scaled to {first:.10g}. Correct it."
+            f"The margin of {listing(empty)} is all zero, and another has a total of {max(totals.values()):.10g}. "
+            "Correct it, or leave it out."
         )
     return first
 
 
+def positions(wanted: Iterable[Any], labels: Iterable[Any]) -> Array:
+    """Where each wanted label stands among `labels`, or -1. Labels match if Python calls them equal, as True and 1.
+
+    pandas' `isin` and `get_indexer` disagree with each other about such labels, so neither is used.
+    """
+    places = {label: place for place, label in enumerate(labels)}
+    return np.array([places.get(label, -1) for label in wanted], dtype=np.intp)
+
+
+def checked_indices(indices: Array, count: int) -> Array:
+    """NumPy counts a negative index from the end, and SciPy's sparse code writes wherever an index points."""
+    if indices.size and not (indices.min() >= 0 and indices.max() < count):
+        raise IndexError(f"Categories are numbered {indices.min()} to {indices.max()}, and there are {count}.")
+    return indices
+
+
 def check_covered(axis: Axis, has_mass: Array, target_labels: pd.Index) -> None:
-    if (lacking := has_mass & ~axis.labels.isin(target_labels)).any():
+    if (lacking := has_mass & (positions(axis.labels, target_labels) < 0)).any():
         is_text = [isinstance(each[0], str) for each in (axis.labels[lacking], target_labels)]
         kinds = f" Only the {'reference' if is_text[0] else 'target'}'s are text." * (is_text[0] != is_text[1])
         raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.errors import InputError, brief, listing
 from simstudy.simulators.population import overlaps
 from simstudy.simulators.population.records import places_in
-from simstudy.simulators.population.targets import Axis, Margin
+from simstudy.simulators.population.targets import Axis, Margin, positions
 from simstudy.support.checks import Array, one_of
 
 
@@ -19,19 +19,22 @@ class ZoneTargets:
         values: zones × the categories of all targets, which `parts` slice.
         categories: for each of those, the target's name and the label.
         places: targets × records: each record's category within its target.
-        totals: of the first target.
+        totals: for each zone, that of the first target that is not all zero there.
         moved: for each zone, the largest change that `rescale` made to a value.
     """
 
-    def __init__(self, records: pd.DataFrame, targets: Mapping[Any, Any], rescale: bool) -> None:
-        columns = {key: list(key) if isinstance(key, tuple) and key not in records else [key] for key in targets}
-        self.names = [" × ".join(map(str, each)) for each in columns.values()]
+    def __init__(
+        self, records: pd.DataFrame, targets: Mapping[Any, Any], rescale: bool, beside: "ZoneTargets | None" = None
+    ) -> None:
+        """`beside` are other targets, whose zones these must have too."""
+        columns = {key: columns_of(key, records) for key in targets}
+        self.names: list[str] = [" × ".join(map(str, each)) for each in columns.values()]
         tables = [_checked(name, table) for name, table in zip(self.names, targets.values(), strict=True)]
-        self.zones = tables[0].index
+        self.zones: pd.Index = tables[0].index if beside is None else beside.zones
         for name, table in zip(self.names, tables, strict=True):
             if len(odd := table.index.symmetric_difference(self.zones, sort=False)):
                 raise InputError(
-                    f"Only one of the targets {self.names[0]} and {name} has the zones {listing(odd, 6)}. "
+                    f"Only one of the targets {(beside or self).names[0]} and {name} has the zones {listing(odd, 6)}. "
                     "Give all the same index."
                 )
         tables = [
@@ -42,14 +45,25 @@ class ZoneTargets:
         ends = np.cumsum([table.shape[1] for table in tables])
         self.parts = [slice(end - table.shape[1], end) for end, table in zip(ends, tables, strict=True)]
         given = np.hstack([table.to_numpy(float) for table in tables])
-        self.values, self.totals = given.copy(), given[:, self.parts[0]].sum(axis=1)
-        self._scale(rescale)
+        self.values = given.copy()
+        each_total = np.array([given[:, part].sum(axis=1) for part in self.parts])
+        self.totals = each_total[(each_total > 0).argmax(axis=0), np.arange(len(given))]
+        self._scale(each_total, rescale)
         if len(every := [name for each in columns.values() for name in each]) > len(set(every)):
             self._reconcile(list(columns.values()), tables, rescale)
         self.moved = np.abs(self.values - given).max(axis=1)
 
-    def _scale(self, rescale: bool) -> None:
-        own = np.array([self.values[:, part].sum(axis=1) for part in self.parts])
+    @property
+    def rows(self) -> Array:
+        """Targets × records: each record's category among those of all targets."""
+        return self.places + np.array([[part.start] for part in self.parts])
+
+    def stated(self, zone: int) -> Array:
+        """Which categories count in a zone: not those of a target that is all zero there while another is not."""
+        is_stated = np.array([self.values[zone, part].any() or not self.totals[zone] for part in self.parts])
+        return np.repeat(is_stated, [part.stop - part.start for part in self.parts])
+
+    def _scale(self, own: Array, rescale: bool) -> None:
         differs = ~np.isclose(own, self.totals, rtol=1e-9, atol=0).all(axis=0)
         if differs.any() and not rescale:
             worst = np.ptp(own, axis=0).argmax()
@@ -66,12 +80,13 @@ class ZoneTargets:
         for names, table in zip(columns, tables, strict=True):
             for level, name in enumerate(names):
                 own = table.columns.unique(level)
-                labels[name] = labels.get(name, own).append(own).unique()
+                known = labels.get(name, own)
+                labels[name] = pd.Index([*known, *own[positions(own, known) < 0]], dtype=object, tupleize_cols=False)
         axes, layouts = [Axis(name, each) for name, each in labels.items()], []
         for names, table in zip(columns, tables, strict=True):
             ordered = [name for name in labels if name in names]
             cells = tuple(
-                labels[name].get_indexer(table.columns.get_level_values(names.index(name))) for name in ordered
+                positions(table.columns.get_level_values(names.index(name)), labels[name]) for name in ordered
             )
             layouts.append((tuple(map(list(labels).index, ordered)), [len(labels[name]) for name in ordered], cells))
         for zone, row, total in zip(self.zones, self.values, self.totals, strict=True):
@@ -88,6 +103,11 @@ class ZoneTargets:
             for old, new, (part, _, _, cells) in zip(margins, agreed, stated, strict=True):
                 if new is not old:
                     row[part] = new.values[cells] * total / new.values[cells].sum()
+
+
+def columns_of(key: Any, records: pd.DataFrame) -> list[Any]:
+    """The columns that a target's key names: one, or several in a tuple."""
+    return list(key) if isinstance(key, tuple) and key not in records else [key]
 
 
 def _checked(name: str, table: Any) -> pd.DataFrame:
@@ -125,10 +145,11 @@ def _places(records: pd.DataFrame, names: list[Any], table: pd.DataFrame) -> Arr
     places = [places_in(column, table.columns.unique(level)) for level, column in enumerate(columns)]
     if len(names) == 1:
         return places[0]
-    joint = table.columns.get_indexer(combinations := pd.MultiIndex.from_arrays(columns))
+    codes, combinations = pd.MultiIndex.from_arrays(columns).factorize()
+    joint = positions(combinations, table.columns)
     if joint.min() < 0:
         raise InputError(
-            f"The records have {listing(combinations[joint < 0].unique(), 4)}, which the target of {listing(names)} "
+            f"The records have {listing(combinations[joint < 0], 4)}, which the target of {listing(names)} "
             "lacks. Give 0 for a category that should vanish."
         )
-    return joint
+    return joint[codes]

@@ -1,6 +1,5 @@
 """One survey fitted to many zones, by IPF on its weights."""
 
-import contextlib
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,53 +9,31 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, listing
-from simstudy.simulators.population import programs
 from simstudy.simulators.population.cbjf import Cells
+from simstudy.simulators.population.households import HouseholdFit, Households
 from simstudy.simulators.population.integers import rounded, shared_out
-from simstudy.simulators.population.limit import Unreachable, limit_of, summing
+from simstudy.simulators.population.limit import limit_or_closest, summing
 from simstudy.simulators.population.records import weighted
+from simstudy.simulators.population.zone_fit import DiagnosedFit
 from simstudy.simulators.population.zone_targets import ZoneTargets
-from simstudy.support.checks import Array, Seed, generator
+from simstudy.support.checks import Array, Seed, generator, real_number
 
-_TOLERANCE, _MET = 1e-11, 1e-9  # of a zone's total
+_TOLERANCE = 1e-11  # of a zone's total
 _ROUNDS, _SWEEPS, _AT_ONCE = 40, 5, 100_000
-_MOST_ROWS = 500_000_000
 
 
-class ZoneFit:
-    """Weights for every record in every zone.
-
-    Attributes:
-        zones: a row for each: `total`; `converged`; `largest_error` and `total_error`, the largest and the sum of the
-            absolute `errors`; `rescaled_by`, the largest change that `rescale` made to a target; and `cause`, which
-            is empty if it converged.
-        errors: zones × categories: the weighted counts less the targets.
-    """
+class ZoneFit(DiagnosedFit):
+    """Weights for every record in every zone."""
 
     def __init__(self, records: pd.DataFrame, mass: Array, targets: ZoneTargets) -> None:
         shape = tuple(part.stop - part.start for part in targets.parts)
-        self._records, self._targets = records, targets
+        self._targets = targets
         self._cells, self._group = Cells(targets.places, mass / mass.sum(), shape).merged()
         self._shares = mass / mass.sum() / np.maximum(self._cells.values, 1e-300)[self._group]
         categories = self._cells.coordinates + np.array([[part.start] for part in targets.parts])
         self._sums = summing(categories, len(targets.categories)).tocsr()
-        self._fitted, totals = self._fit(), targets.totals
-        errors = (self._sums @ self._fitted).T - targets.values
-        self.errors = pd.DataFrame(errors, targets.zones, pd.MultiIndex.from_tuples(targets.categories))
-        converged = np.abs(errors).max(axis=1) <= _MET * totals
-        columns = {
-            "total": totals,
-            "converged": converged,
-            "largest_error": np.abs(errors).max(axis=1),
-            "total_error": np.abs(errors).sum(axis=1),
-            "rescaled_by": targets.moved,
-            "cause": ["" if is_met else self._cause(zone, errors[zone]) for zone, is_met in enumerate(converged)],
-        }
-        self.zones = pd.DataFrame(columns, targets.zones)
-
-    def __repr__(self) -> str:
-        met = f"{self.zones['converged'].sum():,} of {len(self.zones):,} zones converged"
-        return f"<ZoneFit: {len(self._records):,} records, {met}>"
+        self._fitted = self._fit()
+        super().__init__(records, [targets], (self._sums @ self._fitted).T, self._sums @ self._cells.values > 0)
 
     @cached_property
     def weights(self) -> pd.DataFrame:
@@ -69,15 +46,8 @@ class ZoneFit:
 
         Each zone's total is met, and each category exactly if its weighted count is whole, or else to within one.
         """
-        if zone in self._records:
-            raise InputError(f"The records have a column {zone!r} already. Name another with zone=.")
+        self._check_sample(zone)
         rng, sizes = generator(rng), self._targets.totals.round().astype(np.int64)
-        if sizes.sum() > _MOST_ROWS:
-            raise InputError(f"That is {sizes.sum():,} individuals, and the limit is {_MOST_ROWS:,}. Fit fewer zones.")
-        if np.isclose(self._targets.totals, 1).all() and (self._targets.values % 1).any():
-            raise InputError(
-                "The targets are shares, so each zone has one individual. Multiply them by its population."
-            )
         rows, missed = [np.empty(0, np.int64)], []
         for number in np.flatnonzero(sizes):
             cells = Cells(self._cells.coordinates, self._fitted[:, number], self._cells.shape)
@@ -107,7 +77,7 @@ class ZoneFit:
         inhabited = np.flatnonzero(totals)
         for active in np.array_split(inhabited, 1 + len(inhabited) * len(fitted) // _AT_ONCE):
             for zone in self._sweep(active, shares, fitted):
-                fitted[:, zone] = self._alone(shares[:, zone])
+                fitted[:, zone] = self._alone(zone, shares[:, zone])
         return fitted * totals
 
     @cached_property
@@ -132,52 +102,24 @@ class ZoneFit:
                 break
         return active
 
-    def _alone(self, shares: Array) -> Array:
-        """IPF's limit. If there is none, its limit for the closest margins that can be met."""
-        reference = self._cells.values
-        stated = np.concatenate([np.full(part.stop - part.start, shares[part].any()) for part in self._targets.parts])
-        sums, wanted = self._sums[stated], shares[stated]
-        summed = sums.toarray() if np.prod(sums.shape) < _AT_ONCE else sums
-        with contextlib.suppress(Unreachable):
-            if found := limit_of(reference, summed, wanted):
-                return found[0]
-        closest = np.zeros(len(reference))
-        closest[reference > 0] = programs.closest(sums[:, reference > 0], wanted, 1)
-        found = limit_of(reference * (closest > 0), summed, sums @ closest)
-        return found[0] if found else closest
-
-    def _cause(self, zone: int, errors: Array) -> str:
-        targets = self._targets
-        wanted, causes = targets.values[zone], []
-        names = np.array([f"{name} = {_shown(label)}" for name, label in targets.categories])
-        errors = errors * (np.abs(errors) > 1e-6 * np.abs(errors).max())
-        for name, part in zip(targets.names, targets.parts, strict=True):
-            if not wanted[part].any():
-                causes.append(f"The target of {name} is all zero, and was left out.")
-                errors[part] = 0
-        if (absent := (wanted > 0) & (self._sums @ self._cells.values == 0)).any():
-            causes.append(f"No record has {listing(names[absent])}.")
-        if np.abs(errors).max() > _MET * targets.totals[zone]:
-            digits = max(2 - int(np.floor(np.log10(np.abs(errors).max()))), 0)
-            short, over = (
-                listing(
-                    f"{names[i]} (by {-each[i]:,.{digits}f})" for i in np.argsort(each)[:4] if each[i] < each.min() / 5
-                )
-                for each in (errors, -errors)
-            )
-            causes.append(
-                f"No weights meet the targets. The closest fit is mainly short of {short}, and over in {over}."
-            )
-        return " ".join(causes)
+    def _alone(self, zone: int, shares: Array) -> Array:
+        stated = self._targets.stated(zone)
+        sums = self._sums[stated]
+        return limit_or_closest(
+            self._cells.values, sums.toarray() if np.prod(sums.shape) < _AT_ONCE else sums, shares[stated]
+        )
 
 
-def _shown(label: Any) -> str:
-    if isinstance(label, tuple):
-        return " × ".join(map(_shown, label))
-    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
-
-
-def fit_zones(records: Any, targets: Mapping[Any, Any], *, rescale: bool = False, weights: Any = None) -> ZoneFit:
+def fit_zones(
+    records: Any,
+    targets: Mapping[Any, Any],
+    *,
+    rescale: bool = False,
+    weights: Any = None,
+    household: Any = None,
+    household_targets: Mapping[Any, Any] | None = None,
+    max_weight: float | None = None,
+) -> ZoneFit | HouseholdFit:
     """Weigh one survey to the margins of many zones, by IPF (Jeong et al. 2016, Algorithm 1).
 
     Parameters
@@ -192,17 +134,26 @@ def fit_zones(records: Any, targets: Mapping[Any, Any], *, rescale: bool = False
         them. Otherwise a difference is refused.
     weights : array_like or str, optional
         Survey weights to start from, or the name of their column, which the result then leaves out.
+    household : str, optional
+        The column that says which household each record belongs to. The records are then persons, `targets` count
+        persons, and all members of a household share one weight.
+    household_targets : mapping, optional
+        Like `targets`, with counts of households. Their columns must be the same for all members of a household.
+    max_weight : float, optional
+        The most that a household, or without `household` a record, may weigh in one zone.
 
     Returns
     -------
-    ZoneFit
-        `weights` is records × zones, `zones` has a diagnosis for each, `errors` is zones × categories, and
-        `sample(rng)` draws whole individuals.
+    ZoneFit or HouseholdFit
+        `weights` is records × zones, or households × zones. `zones` has a diagnosis for each, `errors` is
+        zones × categories, and `sample(rng)` draws whole individuals or whole households.
 
     Notes
     -----
-    A zone whose targets no weights can meet does not fail the others. It is named in a warning and gets its closest
-    fit: the least total absolute error at the zone's total.
+    Of all weights that meet the targets, these are the closest in relative entropy to the starting weights, scaled to
+    the zone's population. A zone whose targets no weights can meet does not fail the others. It is named in a
+    warning and gets its closest fit: the least total absolute error at the zone's total, which is its number of
+    households if there are `household_targets`.
 
     Examples
     --------
@@ -213,14 +164,27 @@ def fit_zones(records: Any, targets: Mapping[Any, Any], *, rescale: bool = False
     {'north': [10.0, 50.0, 40.0], 'south': [5.0, 0.0, 5.0]}
     """
     records = pd.DataFrame(records)
-    if not isinstance(targets, Mapping) or not targets or not len(records):
+    if household_targets is not None and (household is None or not isinstance(household_targets, Mapping)):
+        raise InputError(
+            "household_targets must be a mapping from column to zones × categories, and needs household=, the column "
+            "that says which household each person belongs to."
+        )
+    if not isinstance(targets, Mapping) or not (targets or household_targets) or not len(records):
         raise InputError("fit_zones needs records, and targets as a mapping from column to zones × categories.")
     records, mass = weighted(records, weights)
-    fit = ZoneFit(records, mass, ZoneTargets(records, targets, rescale))
+    if max_weight is not None:
+        max_weight = real_number("max_weight", max_weight, 0, ends="()")
+    fit: ZoneFit | HouseholdFit
+    if household is None and max_weight is None:
+        fit = ZoneFit(records, mass, ZoneTargets(records, targets, rescale))
+    else:
+        households = Households(records, mass, household)
+        fit = HouseholdFit(households, *households.targets(targets, household_targets or {}, rescale), max_weight)
     if len(failed := fit.zones.index[~fit.zones["converged"]]):
         warnings.warn(
             f"No weights meet the targets of {len(failed):,} of {len(fit.zones):,} zones ({listing(failed)}). They "
-            "have their closest fit, and .zones gives each one's cause.",
+            f"have their closest fit, and .zones gives each one's cause. In zone {failed[0]}: "
+            f"{fit.zones['cause'][~fit.zones['converged']].iloc[0]}",
             stacklevel=2,
         )
     return fit

@@ -5,6 +5,7 @@ Every simulator has `fit(table)`, whose model has `sample(size, rng)`. DataFrame
 
 from simstudy.simulators.tabular.copulas import Copula
 from simstudy.simulators.tabular.simple import PCA, Bootstrap, Independent
+from simstudy.simulators.tabular.trees import Trees
 from simstudy.simulators.tabular.vines import DVine, RVine
 
-__all__ = ["PCA", "Bootstrap", "Copula", "DVine", "Independent", "RVine"]
+__all__ = ["PCA", "Bootstrap", "Copula", "DVine", "Independent", "RVine", "Trees"]

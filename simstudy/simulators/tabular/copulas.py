@@ -16,7 +16,8 @@ from simstudy.errors import InputError
 from simstudy.simulators.correlation import correlated_normals, least_eigenvalue, nearest_correlation, normal_factor
 from simstudy.simulators.tabular.likelihoods import archimedean_log_density, pairs_of, with_coarse_pairs
 from simstudy.simulators.tabular.margins import MarginOptions
-from simstudy.simulators.tabular.model import Draw, Ranks, TableModel
+from simstudy.simulators.tabular.model import Ranks, TableModel
+from simstudy.simulators.tabular.whole import Draw
 from simstudy.support.checks import Array, one_of
 
 # From near independence to a Kendall's tau of about 0.9.
@@ -45,6 +46,9 @@ class Copula(MarginOptions):
         Columns that take only the values observed in them.
     extend : bool
         Whether the margins run on past the smallest and largest values.
+    whole : bool or sequence, optional
+        Which columns of whole numbers are rounded: True for all, False for none, or their names. By default those with
+        many ties are, such as counts and ratings, and a warning names the others.
 
     Notes
     -----
@@ -60,9 +64,15 @@ class Copula(MarginOptions):
     """
 
     def __init__(
-        self, family: str = "gaussian", bounds: Any = None, discrete: Sequence[Any] = (), *, extend: bool = True
+        self,
+        family: str = "gaussian",
+        bounds: Any = None,
+        discrete: Sequence[Any] = (),
+        *,
+        extend: bool = True,
+        whole: Any = None,
     ) -> None:
-        super().__init__(bounds, discrete, extend=extend)
+        super().__init__(bounds, discrete, extend=extend, whole=whole)
         self.family = one_of("family", family, ["gaussian", "t", *_THETA_RANGES])
 
     def fit(self, reference: Any) -> CopulaModel:

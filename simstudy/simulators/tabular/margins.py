@@ -20,9 +20,16 @@ class MarginOptions:
             column's own range. None leaves a side open.
         discrete: columns that take only the values observed in them.
         extend: whether the margins run on past the smallest and largest values.
+        whole: which columns of whole numbers are rounded.
     """
 
-    def __init__(self, bounds: Any = None, discrete: Sequence[Any] = (), *, extend: bool = True) -> None:
+    whole: bool | list[Any] | None = None  # a default of the class, since an object seeds by its own state
+
+    def __init__(
+        self, bounds: Any = None, discrete: Sequence[Any] = (), *, extend: bool = True, whole: Any = None
+    ) -> None:
+        if whole is not None:
+            self.whole = whole if isinstance(whole, bool) else [whole] if isinstance(whole, str | int) else list(whole)
         self.extend = one_of("extend", extend, [True, False])
         for pair in bounds.values() if isinstance(bounds, Mapping) else [] if bounds is None else [bounds]:
             is_pair = isinstance(pair, list | tuple) and len(pair) == 2
@@ -58,9 +65,15 @@ class TieOptions(MarginOptions):
     """For the paper's own simulators, which can treat ties as its script does."""
 
     def __init__(
-        self, bounds: Any = None, discrete: Sequence[Any] = (), *, extend: bool = True, ties: str = "average"
+        self,
+        bounds: Any = None,
+        discrete: Sequence[Any] = (),
+        *,
+        extend: bool = True,
+        ties: str = "average",
+        whole: Any = None,
     ) -> None:
-        super().__init__(bounds, discrete, extend=extend)
+        super().__init__(bounds, discrete, extend=extend, whole=whole)
         if one_of("ties", ties, TIES) != self._ties:  # an object seeds by its state, so the default adds none
             self.ties = ties
 

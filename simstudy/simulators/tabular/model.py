@@ -1,16 +1,15 @@
 """A fitted tabular model, and how a copula is joined to the margins."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from simstudy.simulators.numeric_table import NumericTable, labelled
 from simstudy.simulators.tabular.margins import MarginOptions, Margins, is_coarse
+from simstudy.simulators.tabular.whole import Draw, Rounding, with_rounding
 from simstudy.support.checks import Array, Seed, generator, whole_number
 
-Draw: TypeAlias = Callable[[int, np.random.Generator], Array]
 LEAST_COPULA_ROWS = 10
 
 
@@ -31,9 +30,13 @@ class Ranks:
     """What a copula is fitted to. Constant columns stay out, and so do columns that rank the rows exactly
     as an earlier one does, or in reverse: no density fits those, and they simply follow that column."""
 
+    _rounding: Rounding | None = None  # a default of the class, since an object seeds by its own state
+
     def __init__(self, reference: Any, options: MarginOptions) -> None:
         self.table = table = NumericTable.of(reference, LEAST_COPULA_ROWS)
         ends, discrete = options._limits(table)
+        if rounding := Rounding.of(table, options):
+            self._rounding = rounding
         size, width = table.values.shape
         ordered = np.sort(table.values, axis=0)
         below, through = (
@@ -65,7 +68,7 @@ class Ranks:
 
     def joined(self, copula: Draw | None) -> Draw:
         """Rows from a copula of the free columns; None if there are fewer than two."""
-        return partial(self._draw, copula or partial(independent_uniforms, 1))
+        return with_rounding(partial(self._draw, copula or partial(independent_uniforms, 1)), self._rounding)
 
     def _draw(self, copula: Draw, size: int, rng: np.random.Generator) -> Array:
         return self._margins.quantiles(copula(size, rng)[:, self._leader]) * self._sign

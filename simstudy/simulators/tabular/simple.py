@@ -9,6 +9,7 @@ from simstudy.simulators.numeric_table import NumericTable, labelled
 from simstudy.simulators.tabular.latent import Latent
 from simstudy.simulators.tabular.margins import Margins, TieOptions
 from simstudy.simulators.tabular.model import LEAST_COPULA_ROWS, Ranks, TableModel
+from simstudy.simulators.tabular.whole import Rounding, with_rounding
 from simstudy.support.checks import Array
 
 _PILOT_ROWS = 20_000
@@ -26,6 +27,9 @@ class Independent(TieOptions):
         Columns that take only the values observed in them.
     extend : bool
         Whether the margins run on past the smallest and largest values.
+    whole : bool or sequence, optional
+        Which columns of whole numbers are rounded: True for all, False for none, or their names. By default those with
+        many ties are, such as counts and ratings, and a warning names the others.
     ties : str
         With "average", a value that occurs more than once keeps its share. "top" puts it at its top rank, as the
         authors' script does, which lowers the mean.
@@ -41,7 +45,8 @@ class Independent(TieOptions):
         """Fit to a DataFrame or array of numbers. The model's `sample(size, rng)` gives new rows of the same kind."""
         table = NumericTable.of(reference, 2)
         margins = Margins(table.values, self.extend, *self._limits(table), self._ties)
-        return TableModel(table.columns, partial(_independent_rows, margins, len(table.names)))
+        draw = partial(_independent_rows, margins, len(table.names))
+        return TableModel(table.columns, with_rounding(draw, Rounding.of(table, self)))
 
 
 def _independent_rows(margins: Margins, width: int, size: int, rng: np.random.Generator) -> Array:
@@ -60,6 +65,9 @@ class PCA(TieOptions):
         Columns that take only the values observed in them.
     extend : bool
         Whether the margins run on past the smallest and largest values.
+    whole : bool or sequence, optional
+        Which columns of whole numbers are rounded: True for all, False for none, or their names. By default those with
+        many ties are, such as counts and ratings, and a warning names the others.
     ties : str
         With "average", a value that occurs more than once keeps its share. "top" puts it at its top rank, as the
         authors' script does, which lowers the mean.
@@ -82,7 +90,8 @@ class PCA(TieOptions):
         table = NumericTable.of(reference, 2)
         ends, discrete = self._limits(table)
         values = self._behind(table, discrete) if discrete.any() else table.values
-        return TableModel(table.columns, _Components(values, table.values, self.extend, ends, discrete, self._ties))
+        draw = _Components(values, table.values, self.extend, ends, discrete, self._ties)
+        return TableModel(table.columns, with_rounding(draw, Rounding.of(table, self)))
 
     def _behind(self, table: NumericTable, discrete: Array) -> Array:
         """Normal scores for the discrete columns, whose own correlations would change once more when they are cut."""

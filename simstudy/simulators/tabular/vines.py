@@ -87,6 +87,9 @@ class DVine(MarginOptions):
         Columns that take only the values observed in them.
     extend : bool
         Whether the margins run on past the smallest and largest values.
+    whole : bool or sequence, optional
+        Which columns of whole numbers are rounded: True for all, False for none, or their names. By default those with
+        many ties are, such as counts and ratings, and a warning names the others.
     families : sequence of str
         Each dependent pair gets the one, and the rotation, with the least AIC.
     level : float
@@ -109,11 +112,12 @@ class DVine(MarginOptions):
         discrete: Sequence[Any] = (),
         *,
         extend: bool = True,
+        whole: Any = None,
         families: Sequence[str] = PARAMETRIC,
         level: float = 0.05,
         ties: str = "average",
     ) -> None:
-        super().__init__(bounds, discrete, extend=extend)
+        super().__init__(bounds, discrete, extend=extend, whole=whole)
         self.families, self.level = _families(families), real_number("level", level, 0, 1, "(]")
         self.ties = one_of("ties", ties, TIES)
 
@@ -139,6 +143,9 @@ class RVine(MarginOptions):
         Columns that take only the values observed in them.
     extend : bool
         Whether the margins run on past the smallest and largest values.
+    whole : bool or sequence, optional
+        Which columns of whole numbers are rounded: True for all, False for none, or their names. By default those with
+        many ties are, such as counts and ratings, and a warning names the others.
     families : sequence of str
         AIC chooses between these and independence. The Gaussian is among them because a few dozen rows cannot pay for
         a nonparametric pair.
@@ -160,9 +167,10 @@ class RVine(MarginOptions):
         discrete: Sequence[Any] = (),
         *,
         extend: bool = True,
+        whole: Any = None,
         families: Sequence[str] = ("nonparametric", "gaussian"),
     ) -> None:
-        super().__init__(bounds, discrete, extend=extend)
+        super().__init__(bounds, discrete, extend=extend, whole=whole)
         self.families = _families(families)
 
     def fit(self, reference: Any) -> VineModel:

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.simulators.weights.constraints import criterion_names, linear_rows
+from simstudy.simulators.weights.criteria import Criteria
 from simstudy.simulators.weights.performances import Performances
+from simstudy.simulators.weights.preferences import agreeing_draws, on_weights, statements
 from simstudy.simulators.weights.samplers import sample_weights
 from simstudy.support.checks import Array, Seed, generator, whole_number
 
@@ -62,21 +65,44 @@ class Acceptability:
         return ax
 
 
-def smaa(values: Any, constraints: Any = (), size: int = 10_000, rng: Seed = None) -> Acceptability:
+def smaa(
+    values: Any,
+    constraints: Any = (),
+    size: int = 10_000,
+    rng: Seed = None,
+    *,
+    minimize: Any = (),
+    scales: Any = None,
+    value_functions: Any = "linear",
+    preferences: Any = (),
+) -> Acceptability:
     """Rank alternatives by weighted sums, over uncertain values and all weights that meet the constraints.
 
     Parameters
     ----------
     values : DataFrame or array_like
         Alternatives × criteria, of numbers, SciPy distributions or elicited fits, which are drawn independently. Or
-        an array of draws × alternatives × criteria. More is better, and all criteria are on one scale: nothing is
-        rescaled.
+        an array of draws × alternatives × criteria. Without `scales` nothing is rescaled, so all criteria must be on
+        one scale already.
     constraints : sequence
         As for `WeightRegion`. They name a DataFrame's columns, or else w1…wn.
     size : int
         The number of weights. For an array of draws it is raised until each draw meets equally many.
     rng : Generator or int, optional
         The random stream, or its seed.
+    minimize : sequence
+        The criteria on which less is better. An array's criteria and alternatives are numbered from 0.
+    scales : "range" or mapping, optional
+        For each criterion, the measurements (worst, best) that get the values 0 and 1. A weight is the worth of that
+        swing. "range", for all criteria or for one, takes the worst and best of the alternatives, and for uncertain
+        values the ends of their central 95% intervals.
+    value_functions : str or mapping
+        For all criteria or by criterion: "linear"; "monotone", for a rising function of unknown shape, drawn anew with
+        each weight; or a function from a measurement to its value between 0 and 1. With the last two, `scales` is
+        "range" unless it is given.
+    preferences : sequence of str
+        Statements between alternatives, such as "A > B >= C", which the weights must bear out. Uncertain values enter
+        by their means. Statements that contradict each other or the constraints are refused, and named.
 
     Returns
     -------
@@ -99,9 +125,17 @@ def smaa(values: Any, constraints: Any = (), size: int = 10_000, rng: Seed = Non
     is_named = table.names is not None and all(isinstance(name, str) for name in table.names[1])
     repeats = -(-size // table.given)
     which = np.arange(table.given).repeat(repeats)
-    table.check_scales()
-    criteria = list(table.names[1]) if table.names and is_named else table.criteria
-    weights = sample_weights(criteria, constraints, len(which), rng=rng)
+    criteria = Criteria(table, minimize, scales, value_functions)
+    if not criteria.has_scales:
+        table.check_scales()
+    names = criterion_names(table.criterion_labels if is_named else table.criteria)
+    rules, stated = linear_rows(names, constraints), statements(table.alternative_labels, preferences)
+    kept = None
+    if stated and criteria.random.any():
+        weights, kept = agreeing_draws(table, criteria, names, rules, stated, len(which), rng)
+    else:
+        rules += on_weights(stated, table.expected(criteria.shares)) if stated else []
+        weights = sample_weights(names, rules, len(which), rng=rng)
     # The weights that one given draw meets stay in one batch.
     units = np.arange(len(which)).reshape(table.given if table.given > 1 else len(which), -1)
     batches = [each.ravel() for each in np.array_split(units, min(_BATCHES, len(units)))]
@@ -112,7 +146,8 @@ def smaa(values: Any, constraints: Any = (), size: int = 10_000, rng: Seed = Non
         for number, batch in enumerate(batches):
             for start in range(0, len(batch), at_once):
                 rows = batch[start : start + at_once]
-                yield number, weights[rows], table.draw(which[rows], rng)
+                drawn = criteria.values(table.draw(which[rows], rng), rng) if kept is None else kept[rows]
+                yield number, weights[rows], drawn
 
     ranks, wins = np.zeros((2, len(batches), count, count))
     favourable, confident = np.zeros((len(batches), count, table.criteria)), np.zeros((len(batches), count))

@@ -13,7 +13,7 @@ from simstudy.errors import InputError, brief, unknown
 from simstudy.support import limits
 from simstudy.support.checks import Array, finite_array, is_number, whole_number
 
-_RELATIONS = {
+RELATIONS = {
     "<=": "<=",
     "=<": "<=",
     "≤": "<=",
@@ -61,9 +61,12 @@ def linear_rows(names: list[str], constraints: Any) -> list[Row]:
         raise InputError(f"constraints must be a list such as ['w1 > w2'], got {brief(constraints)}.")
     parser, rows = _Parser(names), list[Row]()
     for constraint in [constraints] if is_single else constraints:
-        rows += (
-            parser.parse(constraint) if isinstance(constraint, str) else _matrix_rows(constraint, len(names), len(rows))
-        )
+        if isinstance(constraint, Row):
+            rows.append(constraint)
+        elif isinstance(constraint, str):
+            rows += parser.parse(constraint)
+        else:
+            rows += _matrix_rows(constraint, len(names), len(rows))
         if len(rows) > limits.CONSTRAINT_ROWS:
             raise InputError(f"There are more constraints than the limit of {limits.CONSTRAINT_ROWS:,}. Use fewer.")
     return rows
@@ -72,7 +75,7 @@ def linear_rows(names: list[str], constraints: Any) -> list[Row]:
 def _is_matrix_pair(value: Any) -> bool:
     if not (isinstance(value, tuple | list) and len(value) == 2):
         return False
-    return not any(isinstance(each, str | LinearConstraint) for each in value) and not _is_matrix_pair_list(value)
+    return not any(isinstance(each, str | LinearConstraint | Row) for each in value) and not _is_matrix_pair_list(value)
 
 
 def _is_matrix_pair_list(value: Any) -> bool:
@@ -120,7 +123,7 @@ class _Parser:
         )
         self.places = {**numbered, **{name: i for i, name in enumerate(names)}}
         known = "|".join(map(re.escape, sorted(self.places, key=len, reverse=True)))
-        symbols = "|".join(map(re.escape, [*_RELATIONS, *_SYMBOLS]))
+        symbols = "|".join(map(re.escape, [*RELATIONS, *_SYMBOLS]))
         self.pattern = re.compile(
             rf"(?P<name>{known})(?!\w)|(?P<number>{_NUMBER})|(?P<symbol>{symbols})|(?P<word>\w+)|\S"
         )
@@ -152,7 +155,7 @@ class _Parser:
             )
             raise InputError(f"{match[0]!r} has no meaning here. {mend}.")
         if match.lastgroup == "symbol":
-            return ("relation", _RELATIONS[match[0]]) if match[0] in _RELATIONS else (_SYMBOLS[match[0]], match[0])
+            return ("relation", RELATIONS[match[0]]) if match[0] in RELATIONS else (_SYMBOLS[match[0]], match[0])
         return match.lastgroup, match[0]
 
     def _chain(self, origin: str) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from simstudy.errors import InputError, brief
 from simstudy.support.checks import Array, finite_array, is_number
 
-_SCALES_APART = 100
+# The ratio of two criteria's spans from which they are taken for unlike scales. Values that all lie between 0 and 1
+# are probably on one scale, so there it is larger.
+_SPANS_APART, _SHARES_APART = 10, 100
+_USUAL = (0.025, 0.975)  # the part of an uncertain value that a criterion's range covers
 
 
 class Performances:
@@ -32,6 +36,9 @@ class Performances:
                 self._uncertain[place], cells[place] = self._law(cell, place), 0
         self._fixed = finite_array("values", cells).reshape(-1, *cells.shape[-2:])
         self.given, self.alternatives, self.criteria = self._fixed.shape
+        self.is_uncertain = bool(self._uncertain) or self.given > 1
+        self.alternative_labels = list(self.names[0] if self.names else range(self.alternatives))
+        self.criterion_labels: list[Any] = list(self.names[1] if self.names else range(self.criteria))
 
     def _where(self, place: tuple[int, ...]) -> str:
         row, column = (self.names[0][place[0]], self.names[1][place[1]]) if self.names else place
@@ -63,14 +70,45 @@ class Performances:
             drawn[:, place[0], place[1]] = column
         return drawn
 
+    def known_values(self, criterion: int) -> Array:
+        """Those of a criterion's values that are plain numbers."""
+        rows = [row for row in range(self.alternatives) if self.given == 1 and (row, criterion) not in self._uncertain]
+        return self._fixed[0, rows, criterion]
+
+    def range_of(self, criterion: int) -> tuple[float, float]:
+        """The lowest and highest value. An uncertain one counts by its central 95% interval."""
+        ends = np.quantile(self._fixed[..., criterion], _USUAL, axis=0)
+        for (row, column), law in self._uncertain.items():
+            if column == criterion:
+                ends[:, row] = _quantiles(law, np.array(_USUAL))
+        return float(ends.min()), float(ends.max())
+
+    def expected(self, transform: Callable[[Array], Array]) -> Array:
+        """Alternatives × criteria: the mean of a transform that acts on each value by itself."""
+        if not self._uncertain:
+            return np.asarray(transform(self._fixed).mean(axis=0))
+        levels = (np.arange(2000) + 0.5) / 2000
+        grid = self._fixed.repeat(len(levels), axis=0)
+        for (row, column), law in self._uncertain.items():
+            grid[:, row, column] = _quantiles(law, levels)
+        return np.asarray(transform(grid).mean(axis=0))
+
     def check_scales(self) -> None:
         """Euros beside proportions make a result that looks fine and rests on one criterion."""
         pilot = self.draw(np.linspace(0, self.given - 1, 200).astype(int), np.random.default_rng(0))
-        spans = np.median(np.ptp(pilot, axis=1), axis=0)
-        if spans.max() > _SCALES_APART * max(spans[spans > 0].min(initial=np.inf), 1 / 10):
-            name = self.names[1][spans.argmax()] if self.names else spans.argmax()
+        spans, typical = np.median(np.ptp(pilot, axis=1), axis=0), np.median(pilot, axis=0)
+        apart = _SHARES_APART if typical.min() >= 0 and typical.max() <= 1 else _SPANS_APART
+        narrowest = np.where(spans > 0, spans, np.inf).argmin()
+        if spans.max() > apart * spans[narrowest]:
             warnings.warn(
-                f"Criterion {name} spans {spans.max():.3g} and another {spans[spans > 0].min():.3g}, so the weights "
-                "hardly matter. Put all criteria on one scale, such as 0 for the worst and 1 for the best.",
+                f"Criterion {self.criterion_labels[spans.argmax()]} spans {spans.max():.3g} and criterion "
+                f"{self.criterion_labels[narrowest]} {spans[narrowest]:.3g}, so the weights hardly matter. Put all on "
+                "one scale with scales='range', or state each one's (worst, best) in scales.",
                 stacklevel=3,
             )
+
+
+def _quantiles(law: Any, levels: Array) -> Array:
+    if function := getattr(law, "ppf", getattr(law, "icdf", None)):
+        return np.asarray(function(levels))
+    return np.asarray(np.quantile(law.rvs(size=100_000, random_state=np.random.default_rng(0)), levels))

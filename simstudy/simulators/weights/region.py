@@ -11,9 +11,9 @@ from scipy.optimize import linprog, nnls
 from scipy.spatial import HalfspaceIntersection
 
 from simstudy.errors import InputError, brief, listing
-from simstudy.simulators.weights.constraints import criterion_names, linear_rows
+from simstudy.simulators.weights.constraints import Row, criterion_names, linear_rows
 from simstudy.simulators.weights.exact import exact_product
-from simstudy.simulators.weights.interior import FLAT, analytic_centre, find_hull, minimal_conflict
+from simstudy.simulators.weights.interior import FLAT, Hull, analytic_centre, find_hull, minimal_conflict
 from simstudy.support.checks import Array, finite_array
 
 _MOST_VERTICES = 500_000
@@ -49,14 +49,7 @@ class WeightRegion:
     def __init__(self, criteria: int | Sequence[str], constraints: Any = ()) -> None:
         self.names = criterion_names(criteria)
         self._rows = linear_rows(self.names, constraints)
-        if (hull := find_hull(len(self.names), self._rows)) is None:
-            conflict = minimal_conflict(len(self.names), self._rows)
-            is_strict = any(row.relation == "<" and row.origin in conflict for row in self._rows)
-            which, mend = ("this constraint", "it") if len(conflict) == 1 else ("these constraints together", "one")
-            raise InputError(
-                f"No weights (non-negative, with sum 1) meet {which}: {listing(map(brief, conflict), 30)}. "
-                f"Remove or loosen {mend}{'; < and > rule out equality, <= and >= allow it' * is_strict}."
-            )
+        hull = hull_or_refusal(len(self.names), self._rows)
         self.centre, self.basis, self.dimension = hull.centre, hull.basis, hull.basis.shape[1]
         self._matrix, self._bounds = hull.matrix, hull.bounds
         self._stated, self._equalities = hull.stated, hull.equalities
@@ -143,6 +136,18 @@ class WeightRegion:
         lifted = np.column_stack([polar, np.maximum(reach / reach.max(), 1e-3)])
         found = linprog(np.append(np.zeros(self.dimension), -1), lifted, np.ones(len(polar)), bounds=(None, None)).x
         return self.centre + transform @ found[:-1]
+
+
+def hull_or_refusal(criteria: int, rows: Sequence[Row]) -> Hull:
+    if (hull := find_hull(criteria, rows)) is not None:
+        return hull
+    conflict = minimal_conflict(criteria, rows)
+    is_strict = any(row.relation == "<" and row.origin in conflict for row in rows)
+    which, mend = ("this constraint", "it") if len(conflict) == 1 else ("these constraints together", "one")
+    raise InputError(
+        f"No weights (non-negative, with sum 1) meet {which}: {listing(map(brief, conflict), 30)}. "
+        f"Remove or loosen {mend}{'; < and > rule out equality, <= and >= allow it' * is_strict}."
+    )
 
 
 def _facets(polar: Array, slack: Array) -> Array:

@@ -12,7 +12,7 @@ from simstudy.simulators.weights.region import WeightRegion
 from simstudy.simulators.weights.rounded import RoundedWalk
 from simstudy.support.checks import Array, Seed, generator, one_of, whole_number
 
-METHODS = ("auto", "hit_and_run", "gibbs", "rejection", "simplex", "ordinal")
+METHODS = ("auto", "hit_and_run", "gibbs", "rejection", "bounding_box", "simplex", "ordinal")
 _CHAINS = ("hit_and_run", "gibbs")
 _STUCK = 20  # weights for each independent one; a ranking of 25 criteria takes 17 at the paper's thinning
 
@@ -25,8 +25,9 @@ class WeightSampler:
     method : str
         "auto" is exact where the region is a simplex, and otherwise a rounded walk that chooses its own thinning and
         checks its effective sample size. "hit_and_run" is the paper's chain. "gibbs" moves along one axis of the
-        sampling space a step. "rejection" proposes from the whole simplex. "simplex" and "ordinal" are exact, for a
-        simplex and for a complete ranking.
+        sampling space a step. "rejection" proposes from the whole simplex, and "bounding_box" from the smallest box
+        around the region in the sampling space. "simplex" and "ordinal" are exact, for a simplex and for a complete
+        ranking.
     thinning : int, optional
         Steps between the weights kept, for the two chains. By default dimension³, the paper's (n − 1)³.
     start : str
@@ -34,7 +35,7 @@ class WeightSampler:
     randomize : bool
         Weigh the extremes or vertices at random, anew for each sample.
     budget : int
-        The most proposals that "rejection" may make for one sample.
+        The most proposals that "rejection" or "bounding_box" may make for one sample.
 
     Examples
     --------
@@ -117,7 +118,8 @@ class WeightModel:
         elif self.method == "simplex":
             weights = baselines.uniform_simplex(size, len(region.vertices), rng) @ region.vertices
         else:
-            weights = baselines.rejection(region, size, self._settings.budget, rng)[0]
+            from_box = self.method == "bounding_box"
+            weights = baselines.rejection(region, size, self._settings.budget, rng, from_box=from_box)[0]
         return np.maximum(weights, 0, out=weights)  # a weight fixed at zero can round to -1e-17
 
 
