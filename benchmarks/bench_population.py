@@ -98,3 +98,22 @@ def rows():
         f"Algorithm 4, {what} (50⁸ cells)", categories, dict.fromkeys(range(8), pd.Series(np.arange(1.0, 51)))
     )
     yield records_row(f"Algorithm 5, {what}", normals, dict.fromkeys(range(8), stats.expon()))
+    yield households_row(rng)
+
+
+def households_row(rng, households=10_000, zones=1000):
+    """Four targets of persons and three of households, which leave most households unlike any other."""
+    sizes = 1 + rng.binomial(5, 0.3, households)
+    homes = pd.DataFrame({"id": range(households), "size": sizes})
+    homes = homes.assign(cars=rng.integers(3, size=households), tenure=rng.integers(3, size=households))
+    persons = homes.loc[homes.index.repeat(sizes)].reset_index(drop=True)
+    levels = {"sex": 2, "age": 8, "work": 4, "health": 3}
+    persons = persons.assign(**{name: rng.integers(count, size=len(persons)) for name, count in levels.items()})
+    truth = rng.poisson(0.2, (households, zones))
+
+    def counts(table, names):
+        return {name: (pd.crosstab(table[name], table["id"]) @ truth).T for name in names}
+
+    of_persons, of_homes = counts(persons, levels), counts(homes, ["size", "cars", "tenure"])
+    spent = best_of(lambda: fit_zones(persons, of_persons, household="id", household_targets=of_homes).weights, 1)
+    return f"{households:,} households in {zones:,} zones, 29 categories", seconds(spent), "", "", "seconds"

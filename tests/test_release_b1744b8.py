@@ -57,7 +57,15 @@ def test_a_study_gives_the_releases_numbers(project, name):
     pd.testing.assert_frame_equal(numbers(simstudy.run(study_named(name), *QUIETLY)), released, rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.processes
+def test_rows_of_simulators_that_were_corrected_are_stale_and_can_be_kept(project, capsys):
+    assert "PCA changed" in cli("status", "plain.yaml", "output=stored").stdout
+    rerun = simstudy.run("plain.yaml", *QUIETLY, "output=stored", "reuse=true")
+    assert ", 0 to compute" in capsys.readouterr().err
+    assert rerun.frame.equals(released_rows("plain", SECOND_RELEASE))
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "plain"])
 @pytest.mark.processes
 def test_a_rerun_reuses_its_rows_in_its_folder(project, name, capsys):
     folder = simstudy.load(f"stored/{name}").path

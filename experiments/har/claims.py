@@ -101,7 +101,8 @@ def exploratory_claims(results: Results) -> Iterator[Claim]:
         "Gibbs converges more slowly than Hit-And-Run (its fitted a, less that of Hit-And-Run)",
         *jackknife(frame, lambda rows: fitted(rows, "gibbs") - fitted(rows, "hit_and_run")),
         explanation="We tried three sets of axes at n = 10. The effective samples of Gibbs, over those of Hit-And-Run, "
-        f"are {listing(f'{ratio:.1f} ({axes})' for axes, ratio in ratios.items())}. The paper ran one chain for each n.",
+        f"are {listing(f'{ratio:.1f} ({axes})' for axes, ratio in ratios.items())}. "
+        "The paper ran one chain for each n.",
     )
     yield in_words(_PLACE, claim, "the paper gives no axes; ours are those of Section 3.1, one a step")
 

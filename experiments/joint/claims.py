@@ -19,6 +19,8 @@ _DEFINED = {"normal": "Normal", "bimodal": "Bimodal"}
 _INVENTED = {"tail_dependent": "Our tail-dependent joint", "u_shape": "Our U-shape", "circle": "Our circle"}
 _TABLES, _NEAR = "Tables 4–7", 0.05
 _OUR_OPERATORS = "the formulas of the skewed, fat and thin margins are ours"
+_WHY_OPERATORS = "The paper gives no formulas for these operators. We tried ours, with the skew on either side."
+_WHY_RANGE = "The paper does not give the grid's range, which moves these. We tried ±3, ±4 and ±5 for the normal."
 
 
 def _lead(rows: pd.DataFrame, measure: str, by: list[str], ahead: str, behind: list[str]) -> tuple[float, float]:
@@ -77,22 +79,14 @@ def _value_claims(results: Results) -> Iterator[Claim]:
             for method in ("ipf", "qp", "cbjf"):
                 own = cells[(cells["joint"] == joint) & (cells["simulator"] == method)]
                 own = own[own["operator"].isin(["uniform", "perturb"]) == is_defined]
-                why = (
-                    why_qp
-                    if method == "qp"
-                    else "The grid's range, which the paper does not give, moves these. We used ±4, and tried ±3 and ±5 for the normal."
-                )
+                why = why_qp if method == "qp" else _WHY_RANGE
                 claim = Claim.holds(
                     f"{title}, {operators} targets: the cells of {method.upper()} (the largest gap)",
                     own["gap"].max() <= _NEAR,
                     *(f"{8 if is_defined else 24} cells", own["gap"].max()),
                     rule=f"each within {_NEAR}",
                     explanation=f"Further off: {(own['gap'] > _NEAR).sum()}. "
-                    + (
-                        why
-                        if is_defined
-                        else "The paper gives no formulas for these operators. We tried ours, with the skew on either side."
-                    ),
+                    + (why if is_defined else _WHY_OPERATORS),
                 )
                 yield stated(_TABLES, claim, "" if is_defined else _OUR_OPERATORS)
     reason = 'the paper gives no formulas. Its "Saddle" has a correlation of 0.681, where a circle has 0'

@@ -101,7 +101,10 @@ def test_simulate_a_named_method_on_a_table_with_gaps():
     pd.read_csv(SWISS).iloc[:, 1:3].assign(ID=range(47), gap=[None, *range(46)]).to_csv(
         "in.csv", sep=";", decimal=",", index=False
     )
-    assert "1 row(s) lack a value in gap" in cli("simulate", "in.csv", "--out", "new.xlsx", status=2).stderr
+    assert (
+        "1 row(s) lack a value in gap"
+        in cli("simulate", "in.csv", "--out", "new.xlsx", "--simulator", "t", status=2).stderr
+    )
     done = cli("simulate", "in.csv", "--out", "new.xlsx", "--drop-incomplete", "--simulator", "pca")
     assert "'ID'" in done.stderr and "46 rows from pca" in done.stdout
     assert list(simstudy.read_table("new.xlsx")) == ["fertility", "agriculture", "gap"]

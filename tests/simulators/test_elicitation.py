@@ -2,6 +2,7 @@ import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from global_search import least_sum_of_squares, random_judgements
 from hypothesis import given
@@ -174,3 +175,46 @@ def test_dragging_the_slider_moves_the_sample_and_its_shares():
     shares = [float(text.get_text().rstrip("%")) for text in tool.figure.axes[0].texts]
     np.testing.assert_allclose(shares, [40, 10, 40, 10], atol=1.5)
     plt.close(tool.figure)
+
+
+@pytest.mark.parametrize("quartiles", [[20, 35, 60], [100, 200, 500]])
+def test_among_tied_fits_the_best_has_a_finite_mean(quartiles):
+    assert np.isfinite(fit_judgements(quartiles, [0.25, 0.5, 0.75], lower=0).best.distribution.mean())
+
+
+def test_a_best_fit_without_a_mean_says_so():
+    levels = [0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98]
+    with pytest.warns(UserWarning, match="mean is not finite"):
+        best = fit_judgements(np.exp(stats.t.ppf(levels, 1)), levels, lower=0, df=1).best
+    assert best.distribution.mean() == best.distribution.var() == np.inf
+
+
+@pytest.mark.parametrize("index", [[0.25, 0.5, 0.75], ["25%", "50%", "75%"]])
+def test_experts_in_columns_are_refused(index):
+    table = pd.DataFrame({"A": [10, 20, 30], "B": [15, 24, 40], "C": [20, 35, 60]}, index)
+    with pytest.raises(InputError, match=r"give values\.T"):
+        fit_judgements(table, [0.25, 0.5, 0.75])
+    assert list(fit_judgements(table.T, [0.25, 0.5, 0.75])) == ["A", "B", "C"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_fit_and_pool_has_the_same_methods_and_they_agree_with_its_quantiles():
+    experts = fit_judgements({"A": [0.12, 0.15, 0.2], "B": [0.05, 0.1, 0.3]}, [0.25, 0.5, 0.75], 0, 1)
+    fits, levels = experts["A"], (np.arange(10_000) + 0.5) / 10_000
+    light = [fit.distribution for name, fit in fits.items() if not name.endswith("t")]
+    cut = [fit.truncated().distribution for fit in fits.values()]
+    for each in [*light, *cut, experts.pool("gamma"), experts.pool("t").truncated()]:
+        x = each.ppf(levels)
+        assert [each.mean(), each.std(), each.var() ** 0.5] == pytest.approx([x.mean(), x.std(), x.std()], rel=0.01)
+        assert each.sf(each.isf(0.1)) == pytest.approx(0.1) and each.interval(0.5)[0] == pytest.approx(each.ppf(0.25))
+        assert each.support()[0] <= x.min() and x.max() <= each.support()[1]
+        assert each.logpdf(0.15) == pytest.approx(np.log(each.pdf(0.15)))
+    assert experts.pool("t").truncated().support() == (0, 1)
+    assert fits["mirrorlogt"].distribution.mean() == -np.inf and experts.pool("logt").mean() == np.inf
+
+
+def test_moments_of_a_pool_and_of_a_truncated_fit_have_their_closed_forms():
+    pool = linear_pool([stats.norm(0, 1), stats.norm(4, 2)], [3, 1])
+    assert (pool.mean(), pool.var()) == pytest.approx((1, 0.75 * 2 + 0.25 * 13))
+    half = linear_pool([stats.norm(0, 1e6)]).truncated(lower=0)
+    assert (half.mean(), half.var()) == pytest.approx((stats.halfnorm(0, 1e6).mean(), stats.halfnorm(0, 1e6).var()))

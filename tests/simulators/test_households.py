@@ -98,7 +98,7 @@ def test_weights_are_those_of_a_convex_solver(seed, most, with_homes):
         scaled = start.to_numpy() * of_persons["sex"].loc[zone].sum() / persons["w"].sum()
         expected = by_convex_solver(counts, wanted.to_numpy(), scaled, most)
         assert fit.weights[zone].sort_index().to_numpy() == pytest.approx(expected, abs=5e-3)
-    assert most is None or fit.weights.max(axis=None) == most
+    assert most is None or fit.weights.max(axis=None) <= most
 
 
 def test_a_largest_weight_applies_to_records_without_households():

@@ -272,3 +272,43 @@ def test_the_correction_leaves_ordinal_variables_whole(rng):
     with pytest.warns(UserWarning, match="miss their correlations.* -0.3333 for -0.4300"):
         model = PLSIM().fit(Moments(sigma, ordinal=dict.fromkeys(range(3), (1, 1))))
     assert model.gamma()[1, 1] == pytest.approx((1 - 1 / 9) / 16, abs=1e-6)
+
+
+MIXED = [[1, 0.5, 0.3], [0.5, 1, 0.2], [0.3, 0.2, 1]]
+
+
+def test_scale_mixing_keeps_the_margins_and_correlations_and_its_gamma_is_that_of_its_rows():
+    target = Moments(np.array(MIXED) * 4, [1, 0, -0.5], [4, 2, 3], mean=10)
+    model = PLSIM(scale_variance=0.3).fit(target)
+    rows = (model.sample(2_000_000, rng=1) - 10) / 2
+
+    def check(values, expected):
+        assert np.all(np.abs(values.mean(axis=0) - expected) < 4.5 * values.std(axis=0) / np.sqrt(len(values)))
+
+    i, j = np.triu_indices(3)
+    products = rows[:, i] * rows[:, j]
+    for power, expected in ((1, 0), (3, target.skewness), (4, target.excess_kurtosis + 3)):
+        check(rows**power, expected)
+    check(products, np.array(MIXED)[i, j])
+    centred = products - np.array(MIXED)[i, j]
+    for row, column in zip(model.gamma() / 16, centred.T, strict=True):
+        check(centred * column[:, None], row)
+
+
+def test_scale_mixing_of_normals_has_the_gamma_of_an_elliptical_distribution():
+    sigma, (i, j) = np.array(MIXED), np.triu_indices(3)
+    gamma = PLSIM(scale_variance=0.5).fit(Moments(sigma, 0, 1.5)).gamma()
+    normal = sigma[np.ix_(i, i)] * sigma[np.ix_(j, j)] + sigma[np.ix_(i, j)] * sigma[np.ix_(j, i)]
+    assert gamma == pytest.approx(1.5 * normal + 0.5 * np.outer(sigma[i, j], sigma[i, j]), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_scale_variance_out_of_reach_names_one_that_works():
+    target = Moments(np.eye(2), 0, 0)
+    with pytest.raises(InputError, match="excess kurtosis above 1\\.") as refusal:
+        PLSIM(scale_variance=3).fit(target)
+    largest = float(str(refusal.value).split("reaches them is ")[1].split(". ")[0])
+    assert 1.9 < largest < 2  # at 2 the unscaled variable would have two values
+    assert PLSIM(scale_variance=largest).fit(target).sample(3, 1).shape == (3, 2)
+    with pytest.raises(InputError, match="is ordinal"):
+        PLSIM(scale_variance=0.1).fit(Moments(np.eye(2), ordinal={0: [0.5, 0.5]}))

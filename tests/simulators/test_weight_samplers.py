@@ -1,10 +1,12 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from simstudy import InputError, gof
 from simstudy.experiments.har import regions
-from simstudy.simulators.weights import WeightRegion, WeightSampler, sample_weights
+from simstudy.simulators.weights import WeightRegion, WeightSampler, baselines, sample_weights
 
 
 def ranking(n):
@@ -110,3 +112,17 @@ def test_the_walk_says_when_it_has_to_thin_more(rng):
 def test_refusals(constraints, method, message):
     with pytest.raises(InputError, match=message):
         sample_weights(15, constraints, 10_000, method)
+
+
+@pytest.mark.parametrize("criteria", [3, 4, 5])
+def test_a_ranking_fills_two_parts_in_n_factorial_of_its_bounding_box(criteria, rng):
+    region, size = WeightRegion(criteria, [f"w{i} > w{i + 1}" for i in range(1, criteria)]), 20_000
+    weights, proposed = baselines.rejection(region, size, 10**9, rng, from_box=True)
+    assert proposed / size == pytest.approx(math.factorial(criteria) / 2, rel=4 / size**0.5)
+    centroid = np.cumsum(1 / np.arange(criteria, 0, -1))[::-1] / criteria
+    assert np.all(np.abs(weights.mean(axis=0) - centroid) < 4 * weights.std(axis=0) / size**0.5)
+
+
+def test_the_bounding_box_meets_equalities():
+    region = WeightRegion(4, ["w1 = 2 w2", "w3 > w4"])
+    assert region.violation(WeightSampler("bounding_box").fit(region).sample(100, rng=1)) < 1e-12
