@@ -73,7 +73,7 @@ def reference():
             f"- `{member}{re.sub(r'self(, )?', '', signature(each)) if callable(each) else ''}`: "
             + " ".join(inspect.getdoc(each).split())
             for member, each in (members(value) if inspect.isclass(value) else ())
-            if not isinstance(each, str)
+            if not isinstance(each, str | float | None)
         ]
         parts += ["**Members**", "\n".join(lines)] if lines else []
     return "\n\n".join(parts) + "\n"

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,12 +11,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from simstudy.analysis.declared import check_analysis
+from simstudy.analysis.fields import MAIN_ROLES
 from simstudy.analysis.imported import as_sweep
 from simstudy.analysis.long_table import ATTRS
 from simstudy.analysis.outside_table import Layout, completed_as_own, method_name
 from simstudy.analysis.performance import OVER_ESTIMANDS
 from simstudy.analysis.results import Results
-from simstudy.data.reader import read_table
+from simstudy.data.cells import Purpose
+from simstudy.data.names import as_asked, with_one_spelling
+from simstudy.data.reader import TableNote, read_for
+from simstudy.data.typed import from_single_precision
 from simstudy.errors import InputError
 from simstudy.plan.seeding import seeds
 from simstudy.report.folder import write_folder
@@ -103,7 +108,6 @@ def analyse(
     >>> round(results.estimate("bias").value, 3)
     0.1
     """
-    name, rows = _read(table)
     overridden = [_setting_in(override) for override in overrides]
     named = dict(estimate=estimate, se=se, df=df, lower=lower, upper=upper, p_value=p_value)  # noqa: C408
     named |= {"truth": truth, "null_value": null_value}
@@ -112,6 +116,9 @@ def analyse(
         raise InputError("null_value is given twice, as an argument and among the overrides. Remove one.")
     columns = {role: each for role, each in named.items() if each is not None and role not in numbers}
     layout = Layout(columns, _scores(scores), _as_list(by), _as_list(method), estimand, replication)
+    values = [columns, layout.scores] if columns.keys() & MAIN_ROLES or layout.scores else []
+    purpose = purpose_of(values, layout.by, layout.method, estimand, replication)
+    name, rows = _read(table, purpose)
     layout = completed_as_own(rows, layout, given=[*numbers, *overridden])
     known = rows.attrs.get(ATTRS, {}) if layout.is_own else {}
     has_levels = known and "level" in layout.roles
@@ -138,14 +145,47 @@ def analyse(
     return results
 
 
-def _read(table: Any) -> tuple[str, pd.DataFrame]:
+def purpose_of(values: Any, by: Sequence[str], method: Sequence[str], *other_labels: str | None) -> Purpose:
+    """What the reader is told of a table of estimates. `values` holds the names of the other columns, at any depth."""
+    labels = list(_names_in([by, method, other_labels]))
+    named = list(_names_in(values))
+    return Purpose(
+        wanted=(*named, *labels) if named else (),  # without names, it may be our own table, of which all is needed
+        # Where several columns name a method, a word such as None says that this method lacks that part.
+        labels=tuple(name for name in labels if len(method) == 1 or name not in method),
+        every_row_counts=not labels,  # beside labels, an empty row is only a gap, as it belongs to no cell or method
+    )
+
+
+def _names_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | Sequence):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _names_in(each)
+
+
+def _read(table: Any, purpose: Purpose) -> tuple[str, pd.DataFrame]:
     """The table's name, and its rows with any named index as columns."""
     if not isinstance(table, pd.DataFrame | str | os.PathLike):
         raise InputError(f"table must be a DataFrame or a file's path, got {type(table).__name__}.")
-    name, rows = ("estimates", table) if isinstance(table, pd.DataFrame) else (Path(table).stem, read_table(table))
+    name, rows = (
+        ("estimates", table) if isinstance(table, pd.DataFrame) else (Path(table).stem, read_for(purpose, table))
+    )
     if not len(rows):
         raise InputError("The table has no rows.")
-    return name, rows.reset_index(drop=not any(each and each not in rows for each in rows.index.names))
+    rows = rows.reset_index(drop=not any(each and each not in rows for each in rows.index.names))
+    notes: list[str] = []
+    if (names := as_asked(list(rows), purpose.wanted, notes)) != list(rows):
+        rows.columns = pd.Index(names)
+    for place, (column, values) in enumerate(rows.items()):
+        if str(values.dtype).lower() == "float32":
+            rows.isetitem(place, from_single_precision(values.to_numpy("float32", na_value=float("nan"))))
+        elif column in purpose.wanted:
+            rows.isetitem(place, with_one_spelling(values, notes))
+    if notes:
+        warnings.warn(f"In the table, {'; '.join(notes)}.", TableNote, stacklevel=3)
+    return name, rows
 
 
 def _setting_in(override: str) -> str:

@@ -11,10 +11,11 @@ from simstudy.analysis.fields import MAIN_ROLES, ROLES
 from simstudy.analysis.numbering import number_replications
 from simstudy.analysis.outside_table import SETTINGS, Layout, LongRows, long_rows, method_name, plain
 from simstudy.analysis.table import RETURNED
-from simstudy.errors import InputError, counted
+from simstudy.errors import InputError, counted, listing
 from simstudy.store.frame import level_column
 from simstudy.store.rows import TIMINGS
 from simstudy.store.structure import Meaning, Structure
+from simstudy.study.grid import cell_text
 from simstudy.study.schema import NO_SIMULATOR, ROW_COLUMNS, TAKEN_BY_COLUMNS
 from simstudy.support.checks import Array, one_of
 
@@ -76,8 +77,23 @@ def as_sweep(table: pd.DataFrame, layout: Layout, versus: Any, known: Mapping[st
         "performance": entries,
     }
     groups, is_known = _data_groups(levels, len(sizes), known)
-    structure = Structure(columns.measures, {}, groups, is_known, columns.meanings)
+    in_table = {str(row): _place_in(table, layout, rows, places, row) for row in _first_of_each(columns.errors)}
+    structure = Structure(columns.measures, {}, groups, is_known, columns.meanings, in_table)
     return Imported(pd.DataFrame(frame), config, structure, [*rows.notes, *numbering.notes, *columns.notes])
+
+
+def _first_of_each(errors: Array) -> list[int]:
+    return list(pd.Series(errors).dropna().drop_duplicates().index)
+
+
+def _place_in(table: pd.DataFrame, layout: Layout, rows: LongRows, places: Array, row: int) -> str:
+    """A row of the frame in the table's own terms. The frame counts replications from 0, and the table need not."""
+    nearest = places[places >= row].min()  # a later one, if the table skips this replication
+    own = np.unique(rows.source[places == nearest])
+    if layout.replication is None or (layout.is_own and "draw" in table):
+        return f"row {listing(own + 1, 4)} of the table"
+    label = plain(table[layout.replication].iloc[own[0]])
+    return cell_text({layout.replication: label if nearest == row else label - int(nearest - row)})
 
 
 def _baseline_first(methods: list[str], versus: Any, layout: Layout) -> list[str]:

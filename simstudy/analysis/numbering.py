@@ -74,6 +74,8 @@ def _by_counting(labels: pd.Series, source: Array, unit: Array) -> Array | None:
 
 def _in_order(table: pd.DataFrame, layout: Layout, rows: LongRows, keys: pd.DataFrame) -> Numbering:
     is_repeat = table.duplicated()
+    for values in rows.roles.values():  # rows that failed look alike
+        is_repeat.iloc[rows.source[np.isnan(values)]] = False
     if is_repeat.any() and table.select_dtypes("float").nunique().max() > len(table) / 2:
         raise InputError(
             f"Row {is_repeat.to_numpy().argmax() + 1} is a duplicate of an earlier one. Remove it, "

@@ -1,14 +1,16 @@
 """`simstudy analyse`"""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from simstudy.analysing import analyse
+from simstudy.analysing import analyse, purpose_of
 from simstudy.cli.reading import read_file
 from simstudy.cli.run import show_results
+from simstudy.data.cells import Purpose
 from simstudy.errors import InputError
 from simstudy.study import yaml_file
 from simstudy.study.overrides import in_grammar
@@ -18,7 +20,7 @@ _COLUMNS_OR_NUMBERS = ("truth", "null_value", "df")
 
 
 def main(options: Namespace) -> None:
-    table = read_file(options)
+    table = read_file(options, _purpose(options))
     given = {name: getattr(options, name) for name in ("estimand", "versus", "by", "replication")}
     for name in (*_COLUMNS, *_COLUMNS_OR_NUMBERS):
         if (text := getattr(options, name)) is not None:
@@ -28,6 +30,15 @@ def main(options: Namespace) -> None:
     given["scores"] = [_score(table, text) for text in options.scores]
     overrides = [f"name={in_grammar(Path(options.file).stem)}", *options.overrides]
     show_results(analyse(table, **given, overrides=overrides))
+
+
+def _purpose(options: Namespace) -> Purpose:
+    """Only the table can tell whether `a=b` is a column or a mapping, so the reader hears of both."""
+    texts = [text for name in (*_COLUMNS, *_COLUMNS_OR_NUMBERS) if (text := getattr(options, name))] + options.scores
+    values = [[text, *(each.strip() for each in re.findall("=([^,=]*)", text))] for text in texts]
+    method = list(dict.fromkeys([options.method, *options.method.split(",")])) if options.method else []
+    has_main_role = options.scores or any(getattr(options, name) for name in _COLUMNS)
+    return purpose_of(values if has_main_role else [], options.by, method, options.estimand, options.replication)
 
 
 def _columns(table: pd.DataFrame, option: str, text: str) -> Any:

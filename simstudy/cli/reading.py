@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.data.cells import Options
-from simstudy.data.reader import TableNote, read_table
+from simstudy.data.cells import Options, Purpose
+from simstudy.data.reader import TableNote, read_for
 from simstudy.errors import InputError
 
-_READING = [each.name for each in fields(Options)]
+_READING = [each.name for each in fields(Options) if each.name != "purpose"]
 _FLAGS = {
     "default_missing=False": "--no-default-missing",
     "row_names=False": "--no-row-names",
@@ -21,12 +21,12 @@ _FLAGS = {
 }
 
 
-def read_file(options: Namespace) -> pd.DataFrame:
+def read_file(options: Namespace, purpose: Purpose | None = None) -> pd.DataFrame:
     """The reader names its options as Python writes them, so its messages get the flags instead."""
     given: dict[str, Any] = {name: getattr(options, name, None) for name in _READING}
     with warnings.catch_warnings(record=True, action="always", category=TableNote) as notes:
         try:
-            table = read_table(options.file, **given)
+            table = read_for(purpose or Purpose(), options.file, **given)
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
     for note in notes:

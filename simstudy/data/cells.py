@@ -10,9 +10,28 @@ from simstudy.support import limits
 _AROUND = 1000  # rows that may yet turn out to be titles and notes
 
 
+# In R's files, "NA" in quotes is text. The last letter, which no font has, keeps it apart until the types are known.
+QUOTED_NA = "NA\ue000"
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What the caller knows of the table, so that the reader need not guess it.
+
+    Attributes:
+        wanted: the names that the caller will ask for, if it knows them. No other column is a reason for refusal.
+        labels: those of them that hold labels. A word among numbers is then a label too.
+        every_row_counts: whether an empty row stands for something, such as a replication that failed.
+    """
+
+    wanted: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    every_row_counts: bool = False
+
+
 @dataclass(frozen=True)
 class Options:
-    """Those of `read_table`, checked. None asks for a guess."""
+    """Those of `read_table`, checked, and the caller's purpose. None asks for a guess."""
 
     sheet: str | None = None
     header: tuple[int, ...] | None = None
@@ -30,6 +49,15 @@ class Options:
     numbers: tuple[str, ...] = ()
     merged: bool = True
     labels: bool = True
+    purpose: Purpose = Purpose()
+
+    @property
+    def asked(self) -> tuple[str, ...]:
+        """Every name of a column that the caller has used."""
+        return (*(self.columns or ()), *self.text, *self.numbers, *self.purpose.wanted)
+
+    def needs(self, name: str) -> bool:
+        return name in (self.columns or self.purpose.wanted or [name])
 
 
 @dataclass
@@ -45,7 +73,8 @@ class Row:
         return len(self.cells) - self.cells.count("")
 
     def __str__(self) -> str:
-        return f"line {self.line} ({brief(' '.join(str(cell) for cell in self.cells if cell != ''), 40)})"
+        text = " ".join(str(cell) for cell in self.cells if cell != "").replace(QUOTED_NA, "NA")
+        return f"line {self.line} ({brief(text, 40)})"
 
 
 @dataclass

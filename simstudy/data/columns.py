@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.data.cells import trimmed
+from simstudy.data.cells import QUOTED_NA, trimmed
 from simstudy.support.checks import Array
 
 _SWAPPED = bytes.maketrans(b".,", b",.")
@@ -119,5 +119,6 @@ class Column:
         (texts, rows, which), column = self.others, np.full(self.size, None)
         for row in np.flatnonzero(~np.isnan(self.values[: self.size])):
             column[row] = f"{self.values[row]:.15g}"
-        column[rows] = np.where(np.array(missing, bool), None, np.array(texts, object))[which]  # type: ignore[call-overload]
+        shown = [text.replace(QUOTED_NA, "NA") for text in texts]
+        column[rows] = np.where(np.array(missing, bool), None, np.array(shown, object))[which]  # type: ignore[call-overload]
         return column

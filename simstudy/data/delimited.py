@@ -4,13 +4,15 @@ import csv
 import io
 import itertools
 import re
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 
-from simstudy.data.cells import Block, Cells, Options, Row, check_size, trimmed
+from simstudy.data.cells import QUOTED_NA, Block, Cells, Options, Row, check_size, trimmed
 from simstudy.data.encodings import not_text
 from simstudy.data.numbers import is_missing_word, readings
 from simstudy.errors import InputError
@@ -18,6 +20,7 @@ from simstudy.errors import InputError
 _DELIMITERS = "\t;|,"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "none": "\x1f"}
 _HEAD, _TAIL, _BLOCK, _LONGEST = 120, 60, 1 << 21, 1 << 23  # lines, lines, bytes, bytes
+_ONE_COLUMN = "it was read as one column; if spaces part its columns, give delimiter=space"
 
 
 class Unsplittable(InputError):
@@ -125,6 +128,22 @@ class Text(Cells):
         return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table.columns]
 
 
+def with_quoted_na_marked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    """R quotes the text "NA", and not the missing value. In a file that quotes every cell, quotes say nothing."""
+    start, has_bare_cells = file.tell(), False
+    while block := file.read(_BLOCK) + file.readline(_LONGEST):
+        if b'"' in block and b'"NA"' in block:
+            has_bare_cells = has_bare_cells or bool(re.search(rb"\w", re.sub(rb'"[^"]*"', b"", block)))
+    file.seek(start)
+    if not has_bare_cells:
+        return file
+    copy = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 22))  # noqa: SIM115
+    while block := file.read(_BLOCK) + file.readline(_LONGEST):
+        copy.write(re.sub(rb'(?<![^\n\t;|, ])"NA"(?![^\r\n\t;|, ])', f'"{QUOTED_NA}"'.encode(), block))
+    copy.seek(0)
+    return copy
+
+
 def _has_plain_quotes(data: bytes, delimiter: str) -> bool:
     """Whether quotes only enclose whole cells, or stand doubled within them."""
     if b'"' not in data:
@@ -149,7 +168,7 @@ def _find_delimiter(sample: str, notes: list[str]) -> str:
     values = lines[1:-1] if len(sample) > 190_000 else lines[1:]
     if values and not re.search("[,;|\t]", lines[0]) and all(is_value(each) and _is_one_value(each) for each in values):
         if " " in lines[0] and any(" " in each for each in values):
-            notes.append("it was read as one column; if spaces part its columns, give delimiter=space")
+            notes.append(_ONE_COLUMN)
         return _NAMED["none"]
     agreeing = dict.fromkeys(_DELIMITERS + " ", 0)
     for delimiter in filter(sample.__contains__, agreeing):
@@ -163,10 +182,18 @@ def _find_delimiter(sample: str, notes: list[str]) -> str:
         return best
     if all(re.match(r'"[^"]*" ', each) for each in values) and re.match(r'"[^"]*"( "|$)', lines[0]):  # R's write.table
         return " "
-    if " " in lines[0] and re.search(r'[\d"] +-?\d', sample):
+    if " " in lines[0] and (re.search(r'[\d"] +-?\d', sample) or _has_a_column_of_numbers(values)):
         notes.append("spaces were taken to part its columns; for one column, give delimiter=none")
         return " "
+    if " " in lines[0] and not agreeing[best]:
+        notes.append(_ONE_COLUMN)
     return best
+
+
+def _has_a_column_of_numbers(lines: list[str]) -> bool:
+    """Once they are split at spaces."""
+    columns = zip(*_reader(lines, " ", strict=False), strict=False)
+    return any(any(map(readings, cells)) and all(map(_is_one_value, cells)) for cells in columns)
 
 
 def _is_one_value(line: str) -> bool:

@@ -48,8 +48,11 @@ def _found(file: IO[bytes], notes: list[str]) -> str | None:
         line = file.read(place).count(b"\n") + 1
         raise InputError(f"it is UTF-8 except at line {line}. Retype that line, or give encoding=.")
     encoding = _code_page(sample)
-    word = re.search(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]*", sample)
-    example = f" (as in {word[0].decode(encoding, 'replace')[:30]!r})" if word else ""
+    # The text is decoded first, since the second byte of a letter can be any ASCII sign.
+    first = re.search(rb"[\x80-\xff]", sample)
+    around = sample[sample.rfind(b"\n", 0, first.start()) + 1 : first.start() + 200] if first else b""
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w*", around.decode(encoding, "ignore"))
+    example = f" (as in {word[0][:30]!r})" if word else ""
     notes.append(f"it is not UTF-8 and was read as {encoding}{example}; if that is wrong, give encoding=")
     return encoding
 

@@ -96,6 +96,11 @@ def summaries(labels: list[Any], numbers: list[Array]) -> tuple[int, int]:
     return named, 0
 
 
+def ends_with_sum(column: Array) -> bool:
+    """A sum of fewer than two numbers says nothing, and neither does one of zero."""
+    return bool(column[-1] and _agrees(np.sum, column[:-1], column[-1]) and np.count_nonzero(column[:-1]) > 1)
+
+
 def _agrees(statistic: Any, values: Array, shown: float) -> bool:
     values = values[np.isfinite(values)]
     if len(values) < 2 or not np.isfinite(shown):

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import reduce
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from simstudy.data.cells import Cells, Options
 from simstudy.data.columns import Column, TextWanted
-from simstudy.data.footers import MOST_SUMMARIES, summaries
+from simstudy.data.footers import MOST_SUMMARIES, ends_with_sum, summaries
 from simstudy.data.layout import find_columns
 from simstudy.data.numbers import SHEET_ERROR, NumberColumn
 from simstudy.errors import InputError, listing
@@ -23,20 +24,23 @@ def as_frame(cells: Cells, options: Options, as_written: set[int], notes: list[s
     empty = reduce(np.intersect1d, (_empty_rows(column) for column in columns))
     columns = [column for column in columns if column.name or len(_empty_rows(column)) < len(lines)]
     is_kept = np.ones(len(lines), bool)
-    if len(columns) > 1 and len(empty) and options.skip is None and options.footer != 0:
+    keeps_empty = options.skip is not None or options.footer == 0 or options.purpose.every_row_counts
+    if len(columns) > 1 and len(empty) and not keeps_empty:
         notes.append(f"left out the empty line(s) {listing(lines[empty], 4)} (or give footer=0)")
         is_kept[empty] = False
     index = _take_row_names(columns, is_kept, options, notes)
     data = _typed(_named(columns, options, notes), lines, cells.delimiter, options, notes)
     if options.footer is None:
         _find_summaries(data, index, lines, is_kept, notes)
+        _find_unlabelled_sums(data, index, lines, is_kept, notes)
     rows = slice(None) if is_kept.all() else is_kept
     data = {name: whole_if_possible(values[rows]) for name, values in data.items()}
     lacking = np.arange(is_kept.sum() if len(data) > 1 else 0)
     for values in data.values():
         lacking = lacking[pd.isna(values[lacking])]
     if len(lacking):
-        notes.append(f"every value is missing on line {listing(lines[rows][lacking])}")
+        mend = "; each is a failure (or give skip=)" * options.purpose.every_row_counts
+        notes.append(f"every value is missing on line {listing(lines[rows][lacking])}{mend}")
     return pd.DataFrame(data, index=None if index is None else index[rows], copy=False)
 
 
@@ -68,7 +72,9 @@ def _named(columns: list[Column], options: Options, notes: list[str]) -> list[Co
     if options.columns is not None:
         columns = [column for name in options.columns for column in columns if column.name == name]
     for name, count in Counter(column.name for column in columns).items():
-        if count > 1:
+        if count > 1 and not options.needs(name):
+            columns = [column for column in columns if column.name != name]
+        elif count > 1:
             raise InputError(
                 f"{count} columns are called {name!r}. Give each its own name, or if the names take two lines, name "
                 "both with header=."
@@ -80,25 +86,41 @@ def _typed(
     columns: list[Column], lines: Array, delimiter: str | None, options: Options, notes: list[str]
 ) -> dict[str, Array]:
     candidates = (NumberColumn(column, lines, options) for column in columns if column.name not in options.text)
-    numeric = {each.column.name: each for each in candidates if each.is_numeric(notes)}
+    numeric: dict[str, NumberColumn] = {}
+    for each in candidates:
+        with _unless_unneeded(each.column.name, options, notes) as said:
+            numeric |= {each.column.name: each} if each.is_numeric(said) else {}
     proven = {mark for each in numeric.values() if len(each.against) == 1 for mark in ".," if mark not in each.against}
     data, missing, wanted = {}, {}, set()
     for column in columns:
         try:
             if numbers := numeric.get(column.name):
-                data[column.name], missing[column.name] = (
-                    numbers.numbers(proven, delimiter, notes),
-                    numbers.read_as_missing,
-                )
-            else:
+                with _unless_unneeded(column.name, options, notes) as said:
+                    data[column.name] = numbers.numbers(proven, delimiter, said)
+                    missing[column.name] = numbers.read_as_missing
+            if column.name not in data:
                 data[column.name], missing[column.name] = _as_text(column, options)
         except TextWanted:
             wanted.add(column.position)
     if wanted:
         raise TextWanted(*wanted)
-    if found := [f"{listing(map(repr, words), 5)} in {name!r}" for name, words in missing.items() if words]:
+    if found := [
+        f"{listing(map(repr, words), 5)} in {name!r}"
+        for name, words in missing.items()
+        if words and options.needs(name)
+    ]:
         notes.append(f"read as missing: {listing(found, 6)} (or give text= or default_missing=False)")
     return data
+
+
+@contextmanager
+def _unless_unneeded(name: str, options: Options, notes: list[str]) -> Iterator[list[str]]:
+    """Gives the list for a column's notes. One that the caller does not need has none, and stays text if in doubt."""
+    if options.needs(name):
+        yield notes
+    else:
+        with suppress(InputError):
+            yield []
 
 
 def _as_text(column: Column, options: Options) -> tuple[Array, list[str]]:
@@ -156,3 +178,31 @@ def _find_summaries(
             notes.append(f"left out as summaries of the rows above: {rows} (or give footer=0)")
         elif named < len(last):
             notes.append(f"kept {rows} as data, though named like a summary (footer={named} leaves it out)")
+
+
+def _find_unlabelled_sums(
+    data: dict[str, Array], index: Array | None, lines: Array, is_kept: Array, notes: list[str]
+) -> None:
+    """A last row that adds up those above. Data can do so by chance, so it stays unless it stands apart as well."""
+    kept = np.flatnonzero(is_kept)
+    if len(kept) < 4:
+        return
+    last, columns = kept[-1], [*data.values(), *([] if index is None else [index])]
+    numbers = [values for values in columns if values.dtype.kind == "f" and not np.isnan(values[last])]
+    has_label = any(values.dtype == object and values[last] is not None for values in columns)
+    if has_label or not numbers or not all(ends_with_sum(values[kept]) for values in numbers):
+        return
+    lacks_label = any(pd.isna(values[last]) and not pd.isna(values[kept[:-1]]).any() for values in columns)
+    if lacks_label or lines[last] > lines[kept[-2]] + 1 or all(pd.isna(values[kept[-2]]) for values in columns):
+        is_kept[last] = False
+        for row in kept[-2::-1]:  # the gap above it
+            if not all(pd.isna(values[row]) for values in columns):
+                break
+            is_kept[row] = False
+        notes.append(
+            f"left out line {lines[last]}, which has no label and holds the sums of the rows above (or give footer=0)"
+        )
+    else:
+        notes.append(
+            f"kept line {lines[last]} as data, though it equals the sums of the rows above (footer=1 leaves it out)"
+        )

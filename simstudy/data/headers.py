@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import accumulate, zip_longest
 from typing import Any
 
-from simstudy.data.cells import Options, Row
+from simstudy.data.cells import QUOTED_NA, Options, Row
 from simstudy.data.numbers import is_missing_word, readings
 from simstudy.errors import InputError, listing
 
@@ -44,7 +44,7 @@ def find_names(rows: list[Row], options: Options, notes: list[str]) -> tuple[lis
 
 
 def _heading(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.replace(QUOTED_NA, "NA").split())
 
 
 def _joined(header: list[Row]) -> list[str]:

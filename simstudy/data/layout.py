@@ -11,6 +11,7 @@ from simstudy.data.cells import Block, Cells, Options, Row
 from simstudy.data.columns import Column
 from simstudy.data.footers import table_length
 from simstudy.data.headers import count_numbers, find_names
+from simstudy.data.names import as_asked
 from simstudy.errors import InputError, listing
 from simstudy.support.checks import Array
 
@@ -25,12 +26,13 @@ def find_columns(
     if options.header is None and cells.delimiter == " " and [len(row.cells) for row in filled[:3]] == [1, 2, 2]:
         options = replace(options, header=(filled[0].line,)) if count_numbers(filled[1]) else options  # R's one column
     names, last = find_names(filled, options, notes)
-    body = list(dropwhile(lambda row: row.line <= last or not row.cells or not (row.filled or cells.delimiter), head))
+    body = list(dropwhile(lambda row: row.line <= last or not row.cells, head))
     if not (sample := [row for row in body if row.filled]):
         raise InputError("it has no rows below its header. Check the file, or give header=0 if it has no header.")
     if _has_unnamed_rows(sample, len(names)) and cells.delimiter:
         names.insert(0, "")
         notes += ["its header is one field short, so the first column has none"] * (cells.delimiter != " ")
+    names = as_asked([unicodedata.normalize("NFC", name) for name in names], options.asked, notes)
     table = _Gathering(names, max(cells.lines, len(body)), options, as_written)
     rest = cells.rest(len(sample[-1].cells), len(names)) if cells.lines else ()
     tail: Block | list[Row] = []
@@ -39,7 +41,7 @@ def find_columns(
             table.add(tail)
         tail = part
     assert isinstance(tail, list)
-    table.add(_without_footer(_with_gaps(tail), sample if cells.lines else [], table.fields, options.footer, notes))
+    table.add(_without_footer(_with_gaps(tail), sample if cells.lines else [], table.fields, options, notes))
     if not table.columns[0].size:
         raise InputError(f"footer={options.footer} leaves no rows. Give a smaller number.")
     if table.blank:
@@ -60,7 +62,8 @@ def _has_unnamed_rows(rows: list[Row], names: int) -> bool:
     return is_longer and len({row.cells[0] for row in rows}) == len(rows)
 
 
-def _without_footer(rows: list[Row], above: list[Row], fields: int, footer: int | None, notes: list[str]) -> list[Row]:
+def _without_footer(rows: list[Row], above: list[Row], fields: int, options: Options, notes: list[str]) -> list[Row]:
+    footer = options.footer
     while rows and not rows[-1].cells:
         rows = rows[:-1]
     if footer is None:
@@ -72,6 +75,8 @@ def _without_footer(rows: list[Row], above: list[Row], fields: int, footer: int 
         notes.append(
             f"left out as notes or summaries: {listing(left_out, 4)}{' (or give footer=0)' * (footer is None)}"
         )
+    elif options.purpose.every_row_counts and not footer:
+        return rows
     elif empty := [row.line for row in rows[end:] if row.cells]:
         notes.append(f"left out the empty last line(s) {listing(empty, 4)} (or give footer=0)")
     return rows[:end]
@@ -79,7 +84,6 @@ def _without_footer(rows: list[Row], above: list[Row], fields: int, footer: int 
 
 class _Gathering:
     def __init__(self, names: list[str], capacity: int, options: Options, as_written: Collection[int]) -> None:
-        names = [unicodedata.normalize("NFC", name) for name in names]
         self.columns = [
             Column(name, j, capacity, j in as_written or name in options.text) for j, name in enumerate(names)
         ]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.data.cells import Options
+from simstudy.data.cells import QUOTED_NA, Options
 from simstudy.data.columns import Column, TextWanted
 from simstudy.errors import InputError, brief
 from simstudy.support.checks import Array
@@ -16,6 +16,8 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "nd", "n.d.", "n.d", "n/d", "nc", "n.c.", "null", "none", "missing"}
     | {"#na", "<na>", "\\n", "k.a.", ".", "..", "...", "…", "-", "--", "–", "—", "?", ":"}
 )
+# These alone are missing in a column that has no number. ND is a state there, and none an answer.
+_ALWAYS_MISSING = frozenset({"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#NA", "\\N", "."})
 SHEET_ERROR = re.compile(r"#(N/[AD]|NV|[A-ZÄÜ¡¿/0]{3,9}[!?])", re.IGNORECASE)
 _TAGGED = re.compile(r"\.[a-z_]")  # Stata's and SAS's kinds of missing
 _NO_NUMBER = re.compile(r"[^\W\deinfty]|\d[-:/]\d", re.IGNORECASE)
@@ -35,8 +37,10 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_missing_word(text: str) -> bool:
-    return (low := text.lower()) in _MISSING or bool(
-        text[0] in "#." and (SHEET_ERROR.fullmatch(text) or _TAGGED.fullmatch(low))
+    return (
+        (low := text.lower()) in _MISSING
+        or text == QUOTED_NA
+        or bool(text[0] in "#." and (SHEET_ERROR.fullmatch(text) or _TAGGED.fullmatch(low)))
     )
 
 
@@ -67,7 +71,7 @@ class NumberColumn:
         self._texts, self._rows, self._which = column.others
         self._values = {mark: np.full(len(self._texts), np.nan) for mark in ".,"}
         self.against: dict[str, int] = {}
-        self._is_word, self._is_number = np.zeros((2, len(self._texts)), bool)
+        self._is_word, self._is_number, self._is_doubtful = np.zeros((3, len(self._texts)), bool)
         self.read_as_missing: list[str] = []
         for i, text in enumerate(self._texts):
             if not text or text in options.missing:
@@ -80,7 +84,8 @@ class NumberColumn:
                     else:
                         self.against.setdefault(mark, i)
             elif options.default_missing and is_missing_word(text):
-                self.read_as_missing += [text] * (text not in ("NA", "NaN", "nan"))
+                self.read_as_missing += [text] * (text not in ("NA", "NaN", "nan", QUOTED_NA))
+                self._is_doubtful[i] = text not in _ALWAYS_MISSING and text[0] != "#" and not _TAGGED.fullmatch(text)
             else:
                 self._is_word[i] = True
 
@@ -92,6 +97,9 @@ class NumberColumn:
         column, is_told = self.column, self.column.name in self._options.numbers
         words = len(column.rows_with(self._is_word))
         numbers = column.size - len(self._rows) + len(column.rows_with(self._is_number))
+        is_label = column.name in self._options.purpose.labels
+        if not is_told and (is_label or not numbers) and (words or self._is_doubtful.any()):
+            return False
         if words and (numbers >= words or is_told):
             raise InputError(
                 f"{self._place(self._is_word.argmax())}, among numbers. Correct the cell, declare it with missing=, "

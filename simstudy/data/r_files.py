@@ -29,7 +29,7 @@ def read_r(data: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore"):
             top = parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds").object
         objects = _pairs(top) if data.startswith(b"RD") else {"": top}
-        table, codings = _frame(_chosen(objects, options.sheet, notes), options.encoding)
+        table, codings = _frame(_chosen(objects, options.sheet, notes), options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # rdata has no errors of its own
@@ -92,8 +92,8 @@ def _chosen(objects: dict[str, Any], name: str | None, notes: list[str]) -> Any:
     return next(iter(tables.values()))
 
 
-def _frame(node: Any, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Coding]]:
-    about = _pairs(node.attributes)
+def _frame(node: Any, options: Options) -> tuple[pd.DataFrame, dict[str, Coding]]:
+    about, encoding = _pairs(node.attributes), options.encoding
     if "dim" in about:
         values = _quiet(_plain(node, encoding)).reshape(_plain(about["dim"], None), order="F")
         sides = about["dimnames"].value if "dimnames" in about else [None, None]
@@ -107,7 +107,9 @@ def _frame(node: Any, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Cod
         if name in data:
             raise InputError(f"two columns are called {name!r}. Give each its own name.")
         if _kind(column) not in ("STR", "INT", "LGL", "REAL") or _plain(own.get("dim"), None)[1:].prod() > 1:
-            raise InputError(f"column {name!r} is a list or a matrix. Unnest it, or leave it out before saving.")
+            if not options.needs(name):
+                continue
+            raise InputError(f"column {name!r} is a list or a matrix. Unnest it, or name the others with columns=.")
         data[name] = _column(
             _plain(column, encoding),
             {key: _plain(each, encoding) for key, each in own.items() if key in ("class", "levels", "units")},

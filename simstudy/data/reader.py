@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.data import formats, statistical, typed
-from simstudy.data.cells import Cells, Options, check_size
+from simstudy.data.cells import Cells, Options, Purpose, check_size
 from simstudy.data.columns import TextWanted
-from simstudy.data.delimited import Text, Unsplittable
+from simstudy.data.delimited import Text, Unsplittable, with_quoted_na_marked
 from simstudy.data.encodings import as_utf8
 from simstudy.data.frames import as_frame
 from simstudy.data.r_files import read_r
@@ -97,25 +97,31 @@ def read_table(
     >>> read_table("doses.csv", decimal=",")["effect"].tolist()
     [0.5, 1.25]
     """
-    lines = None if header is None else _lines("header", header)
-    options = Options(
-        sheet=None if sheet is None else str(sheet),
-        header=lines,
-        skip=None if skip is None else _lines("skip", skip),
-        footer=None if footer is None else whole_number("footer", footer, 0),
-        row_names=one_of("row_names", row_names, [None, True, False]),
+    return read_for(
+        Purpose(),
+        path,
+        sheet=sheet,
+        header=header,
         delimiter=delimiter,
-        decimal=one_of("decimal", decimal, [None, ".", ","]),
+        decimal=decimal,
         encoding=encoding,
-        percent=one_of("percent", percent, ["points", "fraction"]),
-        missing=_texts(missing),
-        default_missing=one_of("default_missing", default_missing, [True, False]),
-        columns=None if columns is None else _texts(columns),
-        text=_texts(text),
-        numbers=_texts(numbers),
-        merged=one_of("merged", merged, [True, False]),
-        labels=one_of("labels", labels, [True, False]),
+        percent=percent,
+        missing=missing,
+        text=text,
+        numbers=numbers,
+        columns=columns,
+        skip=skip,
+        footer=footer,
+        row_names=row_names,
+        default_missing=default_missing,
+        merged=merged,
+        labels=labels,
     )
+
+
+def read_for(purpose: Purpose, path: str | os.PathLike[str], **given: Any) -> pd.DataFrame:
+    """`read_table` with its options, for a caller that knows what the table is for."""
+    options = _checked(Options(**given, purpose=purpose))
     notes: list[str] = []
     with ExitStack() as stack:
         file = stack.enter_context(open_bytes(Path(path).expanduser(), limits.TABLE_BYTES))
@@ -127,8 +133,27 @@ def read_table(
         except MemoryError:
             raise InputError(f"{path}: there is too little memory to read it. Use a part of the table.") from None
     if notes:
-        warnings.warn(f"{path}: {'; '.join(notes)}.", TableNote, stacklevel=2)
+        warnings.warn(f"{path}: {'; '.join(notes)}.", TableNote, stacklevel=3)
     return table
+
+
+def _checked(given: Options) -> Options:
+    for name in ("default_missing", "merged", "labels"):
+        one_of(name, getattr(given, name), [True, False])
+    one_of("row_names", given.row_names, [None, True, False])
+    one_of("decimal", given.decimal, [None, ".", ","])
+    one_of("percent", given.percent, ["points", "fraction"])
+    return replace(
+        given,
+        sheet=None if given.sheet is None else str(given.sheet),
+        header=None if given.header is None else _lines("header", given.header),
+        skip=None if given.skip is None else _lines("skip", given.skip),
+        footer=None if given.footer is None else whole_number("footer", given.footer, 0),
+        missing=_texts(given.missing),
+        columns=None if given.columns is None else _texts(given.columns),
+        text=_texts(given.text),
+        numbers=_texts(given.numbers),
+    )
 
 
 def _listed(option: Any) -> list[Any]:
@@ -147,7 +172,8 @@ def _read(file: IO[bytes], options: Options, stack: ExitStack, notes: list[str])
     kind, file, sheet = formats.opened(file, options.sheet, stack)
     options = replace(options, sheet=sheet)
     if kind == "text":
-        return _read_text(as_utf8(file, options.encoding, stack, notes), options, notes)
+        file = as_utf8(file, options.encoding, stack, notes)
+        return _read_text(with_quoted_na_marked(file, stack), options, notes)
     data = file.read()
     if kind == "workbook":
         from simstudy.data.workbooks import sheet_cells

@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.data.cells import Options, check_size, check_unpacked
 from simstudy.data.frames import whole_if_possible
+from simstudy.data.typed import from_single_precision
 from simstudy.errors import InputError, listing
 from simstudy.support import limits
 
@@ -47,6 +48,9 @@ def read_statistical(kind: str, data: bytes, options: Options, notes: list[str])
             raise
         except Exception as error:  # pyreadstat's own have no common base
             raise InputError(f"it is not a readable {kind} file ({error}). Save it again, or give encoding=.") from None
+    for name in table.select_dtypes("float"):
+        if about.readstat_variable_types.get(name) == "float":  # Stata's default
+            table[name] = from_single_precision(table[name])
     codings = {name: Coding(labels) for name, labels in about.variable_value_labels.items()}
     for name, ranges in about.missing_ranges.items():
         codings.setdefault(name, Coding()).missing = [(each["lo"], each["hi"]) for each in ranges]
@@ -60,7 +64,7 @@ def read_statistical(kind: str, data: bytes, options: Options, notes: list[str])
 def decoded(table: pd.DataFrame, codings: dict[str, Coding], options: Options, notes: list[str]) -> pd.DataFrame:
     declared, labelled, partly = list[str](), list[str](), list[str]()
     for name, coding in codings.items():
-        column, is_wanted = table[name], options.columns is None or name in options.columns
+        column, is_wanted = table[name], options.needs(name)
         codes = list(filter(coding.is_missing, column.dropna().unique()))
         if codes and options.default_missing:
             column = column.astype(object).mask(column.isin(codes))

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from simstudy.data.cells import Cells, Options, Row, check_size, check_unpacked, trimmed
 from simstudy.data.frames import check_names
+from simstudy.data.names import as_asked
 from simstudy.data.numbers import readings
 from simstudy.errors import InputError, listing
 
@@ -23,6 +24,11 @@ def read_arrow(kind: str, data: bytes) -> pd.DataFrame:
         return _parquet(data) if kind == "Parquet" else _as_pandas(_feather(data))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"it is not a readable {kind} file ({error}). Write it again.") from None
+
+
+def from_single_precision(column: Any) -> Any:
+    """Single precision as the decimals that it stands for. A plain conversion turns 0.05 into 0.0500000007."""
+    return pa.array(np.asarray(column, np.float32)).cast(pa.string()).cast(pa.float64()).to_numpy()
 
 
 def _as_pandas(table: Any) -> pd.DataFrame:
@@ -105,6 +111,8 @@ def with_options(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.
         if each.name in _FOR_TEXT and getattr(options, each.name) is not None
     ]:
         notes.append(f"{listing(idle)} has no meaning for this format, and was not used")
+    if (names := as_asked(list(table), options.asked, notes)) != list(table):
+        table = table.set_axis(names, axis=1)
     by_text = {str(name): name for name in table}
     check_names(list(by_text), options)
     if options.row_names is not None and options.row_names == isinstance(table.index, pd.RangeIndex):

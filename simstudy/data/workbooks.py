@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,15 +27,29 @@ def sheet_cells(data: bytes, options: Options) -> Cells:
             xlsx.check_extent(archive)
             ods.check_extent(archive)
         with _without_panics("it"):
-            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            try:
+                book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            except CalamineError:
+                if not archive:
+                    raise
+                book = CalamineWorkbook.from_filelike(_packed_anew(archive))
             sheet, notes = _chosen(book, options.sheet)
         rows = _values(sheet)
         notes += _restore(rows, zipped.shown(archive, sheet.name) if archive else xls.shown(data, sheet.name))
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"it is not a readable workbook ({error}). Save it again, without a password.") from None
     if options.merged:
         notes += _fill_merged(rows, sheet.merged_cell_ranges or [])
     return Cells([Row(line, row) for line, row in enumerate(rows, 1)], notes)
+
+
+def _packed_anew(archive: zipfile.ZipFile) -> io.BytesIO:
+    """calamine refuses an archive whose two lists of its parts differ, even in their times. Spreadsheets open it."""
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as packed:
+        for name in dict.fromkeys(archive.namelist()):
+            packed.writestr(name, archive.read(name))
+    copy.seek(0)
+    return copy
 
 
 def _chosen(book: Any, name: str | None) -> tuple[Any, list[str]]:

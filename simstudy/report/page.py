@@ -46,6 +46,7 @@ def _as_written(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     is_decimal = r"(-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?)?"
     for name in table:
+        table[name] = table[name].str.replace(r"^'(?=[-=+@\t\r])", "", regex=True)  # it only guards a spreadsheet
         if table[name].str.fullmatch(is_decimal).all() and table[name].str.contains(r"\.\d{5}|e|\.0$").any():
             table[name] = pd.to_numeric(table[name])
     return table

@@ -171,7 +171,9 @@ def failures(results: Results) -> pd.DataFrame:
         cell = results._statistics.strata()[results._table.unit_of(row)].cell
         simulator, replication = (results.frame[name].iloc[row] for name in ("simulator", "replication"))
         chosen = {} if simulator == NO_SIMULATOR and not results.study.simulators else {"simulator": simulator}
-        places.append(cell_text({**cell, **chosen, "replication": int(replication)}))
+        in_table = results._structure.places.get(str(row)) if results._structure else None
+        place = [cell_text(cell | chosen) if cell or chosen else "", in_table or f"replication={replication}"]
+        places.append(", ".join(filter(None, place)))
         options = {"cell": numbers[cell_text(cell)], **chosen, "replication": int(replication)}
         if "table" in results.provenance:  # estimates made elsewhere
             commands.append("")

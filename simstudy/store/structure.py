@@ -29,6 +29,7 @@ class Structure:
         data_groups: a number for each unit. Units with the same number share the data of each replication.
         is_sharing_known: if false, units with different numbers may share their data too, as in a table from elsewhere.
         meanings: for a table from elsewhere, what each column holds. A method's own fields say so by their names.
+        places: for such a table, by the number of a failed row of the frame, where the table has it or lacks it.
     """
 
     measures: dict[str, str]
@@ -36,6 +37,7 @@ class Structure:
     data_groups: list[int]
     is_sharing_known: bool = True
     meanings: dict[str, Meaning] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of_units(cls, units: Sequence[UnitRows], measures: dict[str, str], data_groups: list[int]) -> "Structure":
@@ -69,4 +71,5 @@ class Structure:
             data_groups=content["data_groups"],
             is_sharing_known=content["is_sharing_known"],
             meanings={column: Meaning(*each) for column, each in content["meanings"].items()},
+            places=content["places"],
         )

@@ -131,11 +131,14 @@ def test_whole_numbers_without_many_ties_are_named_and_can_be_rounded(simulator,
         simulator(whole=["x"]).fit(table)
 
 
+@pytest.mark.processes
 def test_the_option_whole_changes_no_seed_of_a_study():
     def means(**options):
         simulators = {"s": {"_target_": "simstudy.simulators.tabular.Independent", **options}}
         study = {"source": lambda rng: rng.normal(size=20), "simulators": simulators, "replications": 3}
-        return simstudy.run(study | {"measures": {"m": lambda sample: sample.mean()}}, "tracking=off", "jobs=1", "figures=[]").frame["m"]
+        return simstudy.run(
+            study | {"measures": {"m": lambda sample: sample.mean()}}, "tracking=off", "jobs=1", "figures=[]"
+        ).frame["m"]
 
     assert means().equals(means(whole=False))
 
