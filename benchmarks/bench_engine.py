@@ -96,13 +96,6 @@ def rows():
         "1.1×",
     )
 
-    yield (
-        "`simstudy --help`",
-        seconds(min(in_new_folder([*SIMSTUDY, "--help"]).wall for _ in range(3))),
-        "",
-        "",
-        "0.5 s",
-    )
     yield from dask_rows()
 
 

@@ -99,13 +99,9 @@ def batched_rows():
 
 
 def grid_rows():
-    for count in (10, 100, 1000):
-        with project(PLUGINS) as folder:
-            grid = [f"factors.a=range(0,{count})", "factors.b=range(0,100)", "replications=20"]
-            first, again = run(folder, *grid), run(folder, *grid)
-        beside = f"computing them: {seconds(first.wall)}, {first.largest_bytes / 1e6:.0f} MB"
-        ours = f"{seconds(again.wall)}, {again.largest_bytes / 1e6:.0f} MB"
-        yield f"{100 * count:,} cells with nothing to compute", ours, beside, "", "5 s" * (count == 100)
+    with project(PLUGINS) as folder:
+        first = run(folder, "factors.a=range(0,100)", "factors.b=range(0,100)", "replications=20")
+    yield "10,000 cells of 20 replications", f"{seconds(first.wall)}, {first.largest_bytes / 1e6:.0f} MB", "", "", ""
 
 
 def tracking_rows():

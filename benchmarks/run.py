@@ -7,7 +7,19 @@ import importlib
 import os
 import sys
 
-GROUPS = ("energy", "tables", "weights", "population", "nonnormal", "reader", "engine", "scale", "r", "mcda")
+GROUPS = (
+    "energy",
+    "tables",
+    "weights",
+    "population",
+    "nonnormal",
+    "reader",
+    "commands",
+    "engine",
+    "scale",
+    "r",
+    "mcda",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(GROUPS):

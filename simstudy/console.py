@@ -41,6 +41,8 @@ def show_table(table: "pd.DataFrame") -> None:
 
 
 def duration(seconds: float) -> str:
+    if seconds < 0.0995:
+        return f"{seconds * 1e6:.0f} µs" if seconds < 0.000995 else f"{seconds * 1000:.2g} ms"
     if seconds < 100:
         return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

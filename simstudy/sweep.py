@@ -27,8 +27,16 @@ from simstudy.store.inventory import Inventory
 from simstudy.store.shards import Store
 from simstudy.study.checking import check_study
 from simstudy.study.compose import Composed, StudySpec, compose_study
-from simstudy.support.lazy_imports import without_garbage_collection
+from simstudy.study.schema import Study
+from simstudy.support.lazy_imports import importing_meanwhile, without_garbage_collection
 from simstudy.tracking.following import Follower, follow
+
+_FOR_FIGURES = (
+    "simstudy.plots.sharing",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "jinja2",
+)
 
 
 def run(study: StudySpec, *overrides: str) -> Results:
@@ -73,7 +81,10 @@ def run(study: StudySpec, *overrides: str) -> Results:
 
 def prepare(composed: Composed) -> Plan:
     """Check all that can be checked without computing."""
-    study = check_study(composed)
+    return plan_of(check_study(composed))
+
+
+def plan_of(study: Study) -> Plan:
     check_backend(study)
     functions = [
         *study.summaries,
@@ -108,7 +119,7 @@ def run_plan(plan: Plan) -> tuple[Results, list[Exception]]:
     """The results, and what went wrong in drawing tables, figures and claims from them."""
     store = Store(study_folder(plan.study), say)
     with claimed_folder(plan, store) as folder, follow(plan, folder) as tracking:
-        results, rows = _compute(plan, store, folder, tracking)
+        results, rows = _compute(plan, store, folder, tracking, writes_folder=True)
         with plan.bundle.active(), tracking.in_background(results):
             problems = write_folder(results, rows, plan.read_on_import)
         tracking.finish(results)
@@ -119,16 +130,18 @@ def run_rows(plan: Plan) -> Results:
     """The rows alone: they are stored, but no folder is written and nothing is tracked."""
     store = Store(study_folder(plan.study), say)
     with claimed_folder(plan, store) as folder:
-        return _compute(plan, store, folder, Follower(plan))[0]
+        return _compute(plan, store, folder, Follower(plan), writes_folder=False)[0]
 
 
-def _compute(plan: Plan, store: Store, folder: Path, tracking: Follower) -> tuple[Results, str]:
+def _compute(plan: Plan, store: Store, folder: Path, tracking: Follower, writes_folder: bool) -> tuple[Results, str]:
     with without_garbage_collection():
         inventory = Inventory(plan, store, may_write=True)
     with BackendOnDemand(plan) as backend:
         spot_check(inventory, backend)
         schedule = Schedule(inventory, size_rule(plan.study))
-        compute(schedule, backend, describe_run(inventory), on_tick=tracking.keep_up)
+        will_draw = writes_folder and not schedule.is_complete and plan.study.figures != []
+        with importing_meanwhile(_FOR_FIGURES if will_draw else ()):
+            compute(schedule, backend, describe_run(inventory), on_tick=tracking.keep_up)
     provenance = describe_sweep(inventory, schedule.replications)
     frame, structure = build_frame(plan, inventory.rows, schedule.replications)
     results = Results(frame, plan.study.shareable_config(), provenance, folder)

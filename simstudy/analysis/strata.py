@@ -86,14 +86,15 @@ def levels_in_order(factor: str, study: Study) -> list[Any]:
 
 def grouped(strata: Iterable[Stratum], factors: Sequence[str]) -> list[list[Stratum]]:
     """By their levels of these factors, in the order in which those first come."""
+    strata, columns = list(strata), []
+    for name in factors:
+        levels = [stratum.levels[name] for stratum in strata]
+        distinct = dict(zip(map(id, levels), levels, strict=True))  # strata share their levels' objects
+        texts = {identity: level_text(level) for identity, level in distinct.items()}
+        columns.append([texts[identity] for identity in map(id, levels)])
     groups: dict[tuple[str, ...], list[Stratum]] = {}
-    texts: dict[int, str] = {}  # strata share their levels' objects
-    for stratum in strata:
-        levels = [stratum.levels[name] for name in factors]
-        for level in levels:
-            if id(level) not in texts:
-                texts[id(level)] = level_text(level)
-        groups.setdefault(tuple(texts[id(level)] for level in levels), []).append(stratum)
+    for stratum, *key in zip(strata, *columns, strict=True):
+        groups.setdefault(tuple(key), []).append(stratum)
     return list(groups.values())
 
 

@@ -1,7 +1,6 @@
 """The command line. A command's module is imported only when it runs, so that `--help` answers at once."""
 
 import atexit
-import contextlib
 import gc
 import importlib
 import os
@@ -15,6 +14,9 @@ from simstudy.console import say
 from simstudy.errors import InputError, RunError
 from simstudy.support.lazy_imports import without_garbage_collection
 
+# Python's own 700 has it search a large plan or figure for garbage again and again, which takes a fifth of the time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
@@ -23,19 +25,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run_command(arguments: Sequence[str]) -> int | None:
     options = parse(arguments)
-    with contextlib.ExitStack() as stack:
-        with without_garbage_collection():
-            if options.module == "run" and not (options.cfg or options.dry_run):
-                from simstudy.execution.backends import prestart
-
-                stack.enter_context(prestart.one_worker())
-            command = importlib.import_module(f"simstudy.cli.{options.module}")
-        return command.main(options)
+    with without_garbage_collection():
+        command = importlib.import_module(f"simstudy.cli.{options.module}")
+    return command.main(options)
 
 
 def guarded(command: Callable[[], int | None]) -> int:
     """Run a command, and turn the ways in which it can end into a message and an exit status."""
     atexit.register(gc.freeze)  # or Python searches every library for garbage as it ends
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_: say(f"Note: {message}")
     os.environ.setdefault("MPLBACKEND", "agg")

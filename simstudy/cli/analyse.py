@@ -9,7 +9,7 @@ import pandas as pd
 
 from simstudy.analysing import analyse, purpose_of
 from simstudy.cli.reading import read_file
-from simstudy.cli.run import show_results
+from simstudy.cli.showing import show_results
 from simstudy.data.cells import Purpose
 from simstudy.errors import InputError
 from simstudy.study import yaml_file

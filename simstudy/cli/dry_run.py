@@ -6,7 +6,7 @@ from simstudy.analysis.precision import size_rule
 from simstudy.console import duration, say, show, show_table
 from simstudy.errors import counted
 from simstudy.execution.backends.interface import worker_count
-from simstudy.execution.forecast import forecast
+from simstudy.execution.forecast import Forecast, forecast
 from simstudy.execution.runner import say_points, say_unused_factors
 from simstudy.execution.schedule import Schedule
 from simstudy.plan.planner import Plan
@@ -36,13 +36,18 @@ def dry_run(plan: Plan) -> None:
         show(f"and {len(study.cells) - _MOST_CELLS:,} more cells")
     current = sum(each.count_complete() for each in inventory.distinct_rows())
     show(f"\n{counted(len(study.cells), 'cell')}; {current:,} rows stored, {schedule.total_rows:,} to compute.")
-    for line in causes(inventory) if schedule.total_steps else ():
-        show(f"  {line}")
     if schedule.total_steps:
-        found, workers = forecast(plan, schedule.queued()), worker_count(study)
-        time = f"{'at least' if found.is_lower_bound else 'about'} {duration(found.cpu_seconds / workers)}"
-        rounds = " for the next round" if study.precision else ""
-        basis = f"on {counted(workers, 'worker')}, from trials in {counted(found.cells_timed, 'cell')}"
-        show(f"Estimated time{rounds}: {time} {basis}.")
+        for line in causes(inventory):
+            show(f"  {line}")
+        found = forecast(plan, schedule.queued())
+        show(f"Estimated time{estimated_time(plan, found)}")
         if found.errors:
             say(f"A trial failed: {found.errors[0]}")
+
+
+def estimated_time(plan: Plan, found: Forecast) -> str:
+    """The end of a sentence that starts with "Estimated time"."""
+    workers = worker_count(plan.study)
+    time = f"{'at least' if found.is_lower_bound else 'about'} {duration(found.cpu_seconds / workers)}"
+    rounds = " for the next round" if plan.study.precision else ""
+    return f"{rounds}: {time} on {counted(workers, 'worker')}, from trials in {counted(found.cells_timed, 'cell')}."

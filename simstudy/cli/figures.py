@@ -7,7 +7,7 @@ from simstudy import sweep
 from simstudy.analysis import declared
 from simstudy.analysis.results import Results, load
 from simstudy.cli.finding import finished_sweep, folder_named, none_finished
-from simstudy.cli.run import near, show_results
+from simstudy.cli.showing import near, show_results
 from simstudy.console import say, show
 from simstudy.errors import InputError
 from simstudy.plan.fingerprints.bundle import Bundle

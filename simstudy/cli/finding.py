@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from simstudy.analysis.results import LATEST, Results, load
-from simstudy.cli.run import near
+from simstudy.cli.showing import near
 from simstudy.errors import InputError
 from simstudy.plan.design import design_id, design_of
 from simstudy.store.folders import study_folder

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simstudy import sweep
 from simstudy.cli import guarded
-from simstudy.cli.run import run_and_show
+from simstudy.cli.showing import run_and_show
 from simstudy.console import say
 from simstudy.errors import InputError
 from simstudy.execution.backends.slurm.parent_job import STUDY_FILE, ParentJob, seconds_left

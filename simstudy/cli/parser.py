@@ -48,7 +48,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     init = command("init", "Write a small working study to edit")
     init.add_argument("folder", metavar="DIR")
     init.add_argument("--language", type=str.lower, choices=["python", "r"], default="python", help="of its plugins")
-    command("check", "Tell what is wrong with a study's plugins", study=True)
+    command("check", "Tell what is wrong with a study's plugins, and where their time goes", study=True)
     replay = command("replay", "Compute one replication again, in this process", study=True)
     replay.add_argument("--cell", type=int, default=0, help="its number, as --dry-run shows it")
     replay.add_argument("--simulator", help="default: all")

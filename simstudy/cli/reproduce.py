@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from simstudy import sweep
-from simstudy.cli.run import near, verdict_counts
+from simstudy.cli.showing import near, verdict_counts
 from simstudy.console import duration, show
 from simstudy.errors import InputError
 from simstudy.plan.planner import Plan

@@ -1,28 +1,33 @@
-"""`simstudy run`"""
+"""`simstudy run`. The large libraries are imported late, so that a misspelt key is refused at once."""
 
-import shlex
+import contextlib
 from argparse import Namespace
-from pathlib import Path
 
-from simstudy import sweep
-from simstudy.analysis.results import Results
-from simstudy.cli.dry_run import dry_run
-from simstudy.console import show, show_table
-from simstudy.errors import listing
-from simstudy.plan.planner import Plan
-from simstudy.report.headline import headline
-from simstudy.report.presentation import shares_for_readers
-from simstudy.report.terminal import raise_problems, report_failures
+from simstudy.console import show
 from simstudy.study import yaml_file
-from simstudy.study.compose import compose_study
-
-_LEAST_SHARE = 0.5  # percent
+from simstudy.study.checking import check_study
+from simstudy.study.compose import Composed, compose_study
+from simstudy.study.schema import Study
 
 
 def main(options: Namespace) -> None:
     # Every sweep is checked before the first one starts.
     sweeps = compose_study(options.study, options.overrides, options.multirun)
-    plans = [sweep.prepare(each) for each in sweeps]
+    studies = [check_study(each) for each in sweeps]
+    with contextlib.ExitStack() as stack:
+        if not (options.cfg or options.dry_run):
+            from simstudy.execution.backends import prestart
+
+            stack.enter_context(prestart.one_worker())
+        _run_each(options, sweeps, studies)
+
+
+def _run_each(options: Namespace, sweeps: list[Composed], studies: list[Study]) -> None:
+    from simstudy import sweep
+    from simstudy.cli.dry_run import dry_run
+    from simstudy.cli.showing import run_and_show
+
+    plans = [sweep.plan_of(each) for each in studies]
     for number, (composed, plan) in enumerate(zip(sweeps, plans, strict=True), 1):
         if len(plans) > 1:
             changed = [each for each in plan.study.command[1:] if each not in options.overrides]
@@ -35,58 +40,3 @@ def main(options: Namespace) -> None:
             sweep.detach(composed, plan)
         else:
             run_and_show(plan)
-
-
-def run_and_show(plan: Plan) -> None:
-    results, problems = sweep.run_plan(plan)
-    show_results(results)
-    report_failures(results)
-    raise_problems(results, problems)
-
-
-def near(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def verdict_counts(results: Results) -> str:
-    claims = results.claims
-    return (
-        listing(f"{count} {verdict}" for verdict, count in claims["verdict"].value_counts().items())
-        if len(claims)
-        else ""
-    )
-
-
-def _show_shares(results: Results) -> None:
-    shares = shares_for_readers(results)
-    if len(shares):
-        show()
-        show_table(shares[(shares.iloc[:, 1:] >= _LEAST_SHARE).any(axis=1)])
-        show("The share of each measure's variance that each term explains. curves.csv has the curves.")
-
-
-def show_results(results: Results) -> None:
-    table, pooled, footnote = headline(results)
-    study, folder = results.study, near(results.path)
-    show(results.provenance.get("partial", ""))
-    show_table(table)
-    file = "performance.csv" if len(results.performance) else "summary.csv"
-    pooling = f", pooled over {listing(pooled)}; {file} has every cell" if pooled else ""
-    show(f"Means and rates (Monte Carlo standard errors){pooling}.")
-    if footnote:
-        show(footnote)
-    if study.drawn:
-        _show_shares(results)
-    if study.precision:
-        counts, cap = results.summary["replications"], study.precision.max_replications
-        show(f"Cells took {counts.min():,} to {counts.max():,} replications; {(counts >= cap).sum()} ran to the cap.")
-    show()
-    if verdicts := verdict_counts(results):
-        show(f"Claims:  {verdicts}")
-    show(f"Results: {folder}")
-    if results.provenance["figures"]:
-        show(f"Figures: {folder / 'figures'}")
-    show(f"Report:  {folder / 'report.html'}")
-    if study.tracking.name != "off" and "partial" not in results.provenance:
-        output = "" if study.output == "results/runs" else " " + shlex.quote(f"output={study.output}")
-        show(f"MLflow:  {study.tracking.uri or 'simstudy ui' + output}")

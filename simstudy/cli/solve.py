@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from simstudy.cli.run import near
+from simstudy.cli.showing import near
 from simstudy.console import show, show_table
 from simstudy.solving import solve
 

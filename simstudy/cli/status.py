@@ -2,18 +2,19 @@
 
 from argparse import Namespace
 
-from simstudy import sweep
 from simstudy.console import say, show
 from simstudy.execution.backends.slurm.parent_job import ParentJob
+from simstudy.plan.planner import make_plan
 from simstudy.store.causes import causes
 from simstudy.store.folders import study_folder
 from simstudy.store.inventory import Inventory, count_rows
 from simstudy.store.shards import Store
+from simstudy.study.checking import check_study
 from simstudy.study.compose import compose_study
 
 
 def take_inventory(options: Namespace) -> Inventory:
-    plan = sweep.prepare(compose_study(options.study, options.overrides)[0])
+    plan = make_plan(check_study(compose_study(options.study, options.overrides)[0]))
     return Inventory(plan, Store(study_folder(plan.study), say))
 
 

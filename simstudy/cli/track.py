@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from simstudy.analysis.results import load
 from simstudy.cli.finding import finished_sweep, folder_named, none_finished
-from simstudy.cli.run import near
+from simstudy.cli.showing import near
 from simstudy.console import say, show
 from simstudy.store.locks import sweep_lock
 from simstudy.study.checking import check_study

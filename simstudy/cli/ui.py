@@ -11,7 +11,7 @@ from pathlib import Path
 
 from simstudy.analysis.results import load
 from simstudy.cli.finding import finished_sweep, folder_named
-from simstudy.cli.run import near
+from simstudy.cli.showing import near
 from simstudy.console import say, show
 from simstudy.errors import InputError, RunError
 from simstudy.store.folders import folder_of, study_folder

@@ -23,6 +23,7 @@ SizeRule: TypeAlias = Callable[[Unit, UnitRows], tuple[int, bool]]
 _TRUSTED_REPLICATIONS = 100  # a variance from fewer is not believed
 _PILOT_CELLS, _PILOT_STEPS = 50, 20  # the pilot is the first few replications, from all over the grid
 _MOST_STEPS = 200_000  # in one batch
+_LEAST_BATCH_SECONDS = 0.02  # a shorter batch costs more to send and store than it evens out
 
 
 class Schedule:
@@ -79,7 +80,8 @@ class Schedule:
         with self._lock:
             batch: list[Work] = []
             seconds_left = BATCH_SECONDS
-            steps_left = min(max(self._queued_steps // (2 * workers), 1), _MOST_STEPS)
+            least_steps = max(int(_LEAST_BATCH_SECONDS / self._latest_pace), 1)
+            steps_left = min(max(self._queued_steps // (2 * workers), least_steps), _MOST_STEPS)
             while self._queue and seconds_left > 0 and steps_left > 0:
                 work = self._queue.popleft()
                 pace = self._pace.get(work.cell_number, self._latest_pace)

@@ -10,13 +10,15 @@ from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.fingerprints.declaring import Declared, Declarer
 from simstudy.plan.plugins import flags, foreign, targets
 from simstudy.plan.plugins.live import Live
-from simstudy.plan.plugins.signatures import check_call
+from simstudy.plan.plugins.signatures import check_call, takes_any_number
 from simstudy.plan.recipe import Stage
 from simstudy.plan.seeding import seeds
 from simstudy.study.grid import Cell, cell_text
-from simstudy.study.interpolate import Interpolator
+from simstudy.study.interpolate import Interpolator, factor_named_by
 from simstudy.study.schema import TRUTH, Study
 from simstudy.support.checks import whole_number
+
+_PLAIN_NUMBERS = {int, float}
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,23 @@ class Resolved:
         return Stage(self.spec, stream, declared.scope, declared.files, block=block, takes_rng=self.takes_rng)
 
 
+@dataclass(frozen=True)
+class _Pattern:
+    """A plugin that differs between cells only in arguments that are numbers, so that one check serves them all."""
+
+    resolved: Resolved
+    factors: dict[str, str]  # by the argument that takes its level
+
+    def in_cell(self, cell: Cell) -> Resolved | None:
+        """None if one of those levels is no number."""
+        numbers = {argument: cell[factor] for argument, factor in self.factors.items()}
+        if not _PLAIN_NUMBERS.issuperset(map(type, numbers.values())):
+            return None
+        first = self.resolved
+        spec = first.spec | numbers
+        return Resolved(spec, _text_for_seeds(spec), first.declared.with_numbers(numbers), first.block, first.takes_rng)
+
+
 class Resolver:
     """Resolves the plugins of one study. The bundle must be active.
 
@@ -59,6 +78,7 @@ class Resolver:
         # A plugin is checked once for each combination of the levels that it reads, and not once for each cell.
         self._factors_read_by: dict[str, list[str]] = {}
         self._resolved: dict[tuple[Any, ...], Resolved] = {}
+        self._patterns: dict[str, _Pattern] = {}
 
     def source(self, cell: Cell) -> Resolved:
         return self._plugin(self._study.source, cell, kind="source", place="source")
@@ -76,6 +96,8 @@ class Resolver:
         return self._plugin(self._study.measured[name], cell, kind="measure", place=place)
 
     def sample_size(self, cell: Cell) -> int | None:
+        if self._study.sample_size is None:
+            return None
         interpolator = Interpolator(self._study.config, cell)
         size = interpolator.resolve(self._study.sample_size)
         self.read_factors |= interpolator.read_factors
@@ -84,8 +106,12 @@ class Resolver:
     def _plugin(self, written: dict[str, Any], cell: Cell, *, kind: str, place: str) -> Resolved:
         """`place` is its key in the study, with which messages start."""
         if place in self._factors_read_by:
-            known = self._resolved.get(self._cache_key(place, cell))
+            key = self._cache_key(place, cell)
+            known = self._resolved.get(key)
+            if not known and place in self._patterns:
+                known = self._patterns[place].in_cell(cell)
             if known:
+                self._resolved[key] = known
                 return known
         interpolator = Interpolator(self._study.config, cell)
         try:
@@ -103,11 +129,25 @@ class Resolver:
         self.read_factors |= interpolator.read_factors
         self._factors_read_by[place] = sorted(interpolator.read_factors)
         self._resolved[self._cache_key(place, cell)] = resolved
+        if kind != "simulator":  # each of those is built, which checks its arguments
+            self._note_pattern(place, written, cell, resolved)
         return resolved
+
+    def _note_pattern(self, place: str, written: dict[str, Any], cell: Cell, resolved: Resolved) -> None:
+        factors = {name: factor for name, value in written.items() if (factor := factor_named_by(value))}
+        others = Interpolator(self._study.config, cell)
+        others.resolve({name: value for name, value in written.items() if name not in factors})
+        if (
+            not others.read_factors
+            and resolved.spec.keys() == written.keys()  # nothing was added, such as the result of `prepare`
+            and _PLAIN_NUMBERS.issuperset(type(cell[factor]) for factor in factors.values())
+            and takes_any_number(self.declarer.locate(resolved.spec["_target_"]), factors)
+        ):
+            self._patterns[place] = _Pattern(resolved, factors)
 
     def _cache_key(self, place: str, cell: Cell) -> tuple[Any, ...]:
         """Levels go by their identity. Cells share those objects, and a list could not be hashed."""
-        return place, *((name, id(cell[name])) for name in self._factors_read_by[place])
+        return place, *[(name, id(cell[name])) for name in self._factors_read_by[place]]
 
     def _target(self, spec: dict[str, Any], kind: str) -> Any:
         return foreign.serving_as(kind, self.declarer.locate(spec["_target_"]))

@@ -4,18 +4,21 @@ import contextlib
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 import pandas as pd
 
 from simstudy.analysis.results import Results
 from simstudy.execution.backends.interface import worker_count
-from simstudy.execution.backends.isolation import IsolatedProcess
+from simstudy.execution.backends.isolation import ForkedProcess, IsolatedProcess
 from simstudy.plots.figures import Rendered, render
 from simstudy.study import schema
 
-_ENTRIES_A_PROCESS, _MOST_ROWS = 4, 2_000_000  # a helper takes as long to start as a few figures, and holds all rows
+Helper: TypeAlias = ForkedProcess | IsolatedProcess
+_ENTRIES_A_PROCESS = 4  # a new process takes as long to start as a few figures
+_MOST_ROWS = 2_000_000  # each helper holds all rows
 _results: list[Results] = []  # in a helper
 
 
@@ -28,14 +31,28 @@ class Renderer(contextlib.ExitStack):
         self._waiting = deque(each for each in entries if isinstance(each, schema.Figure))
         self._taken: dict[int, tuple[threading.Event, list[list[Rendered]]]] = {}
         self._lock = threading.Lock()
-        helpers = min(worker_count(results.study), len(self._waiting) // _ENTRIES_A_PROCESS) - 1
-        for _ in range(helpers if len(results.frame) <= _MOST_ROWS else 0):
-            self.callback((process := IsolatedProcess((id, None))).kill)
-            settings = {key: value for key, value in dict.items(mpl.rcParams) if not key.startswith("backend")}
-            ready = process.submit(_open, results.config, results.provenance, results.path, settings)
+        cores = worker_count(results.study) if len(results.frame) <= _MOST_ROWS else 1
+        helpers = self._forks(cores) if ForkedProcess.is_possible() else self._new_processes(cores)
+        for process, ready in helpers:
             threading.Thread(target=self._help, args=(process, ready), daemon=True).start()
 
-    def _help(self, process: IsolatedProcess, ready: Any) -> None:
+    def _forks(self, cores: int) -> list[tuple[Helper, Future[Any]]]:
+        _results[:] = [self._results]
+        forks = [ForkedProcess() for _ in range(min(cores, len(self._waiting)) - 1)]
+        _results.clear()
+        for fork in forks:
+            self.callback(fork.kill)
+        return [(fork, fork.submit(int)) for fork in forks]
+
+    def _new_processes(self, cores: int) -> Iterator[tuple[Helper, Future[Any]]]:
+        results = self._results
+        settings = {key: value for key, value in dict.items(mpl.rcParams) if not key.startswith("backend")}
+        for _ in range(min(cores, len(self._waiting) // _ENTRIES_A_PROCESS) - 1):
+            process = IsolatedProcess((id, None))
+            self.callback(process.kill)
+            yield process, process.submit(_open, results.config, results.provenance, results.path, settings)
+
+    def _help(self, process: Helper, ready: Future[Any]) -> None:
         with contextlib.suppress(Exception):  # the entry is then drawn here, where its fault can be reported
             ready.result()
             for entry, (done, found) in self._from_the_end():

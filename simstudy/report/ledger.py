@@ -56,7 +56,8 @@ def files_read(is_wanted: bool = True) -> Iterator[set[str]]:
 @cache
 def _own_code() -> str:
     folders = [_PACKAGE, _PACKAGE.parent / "experiments"]  # in a checkout, the second lies beside the first
-    files = sorted(path for folder in folders for kind in ("py", "html") for path in folder.rglob(f"*.{kind}"))
+    walked = (os.path.join(place, name) for folder in folders for place, _, names in os.walk(folder) for name in names)
+    files = sorted(path for path in walked if path.endswith((".py", ".html")))
     versions = [importlib.metadata.version(name) for name in ("matplotlib", "numpy", "pandas", "scipy")]
     return seeds.digest([list(map(stamp, files)), versions])
 

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from simstudy.plan.design import design_id, without_folders
 from simstudy.plan.fingerprints.dependencies import module_digest
@@ -253,6 +252,8 @@ def by_key(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 
 def without_keys(table: pa.Table, keys: list[str]) -> pa.Table:
+    import pyarrow.compute as pc  # slow to import, and seldom needed
+
     return table.filter(pc.invert(pc.is_in(table["key"], pa.array(keys, pa.string()))))
 
 

@@ -170,9 +170,11 @@ class MeasureRows:
         if not len(places):
             return False
         first, last = int(places[0]), int(places[-1])
-        is_consecutive = last - first + 1 == len(places) and (places[1:] > places[:-1]).all()
-        fits = last < len(self.origin) and chunk.draw.max() < self.draws
-        return bool(is_consecutive and fits and not self.origin[first : last + 1].any())
+        if last - first + 1 != len(places) or last >= len(self.origin):
+            return False
+        # On a few rows, `count_nonzero` is several times faster than `any` and `max`.
+        out_of_order, not_asked_for = places[1:] <= places[:-1], chunk.draw >= self.draws
+        return not any(map(np.count_nonzero, (out_of_order, not_asked_for, self.origin[first : last + 1])))
 
     def _take_values(self, chunk: Chunk, origin: int, *, rows: slice | Array, places: slice | Array) -> None:
         self.origin[places] = origin

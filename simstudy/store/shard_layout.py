@@ -55,19 +55,26 @@ def _text_column(by_chunk: Sequence[dict[int, str]], sizes: Sequence[int]) -> pa
     return pa.array(texts.values(), pa.string()).take(pa.array(which_text, mask=which_text < 0))
 
 
+def _numbers(column: pa.ChunkedArray) -> Array:
+    """A null's place holds no number in particular. Arrow's own `to_numpy` would import pandas, which is slow."""
+    whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    without_nulls = pa.Array.from_buffers(whole.type, len(whole), [None, whole.buffers()[1]], offset=whole.offset)
+    return np.from_dlpack(without_nulls)
+
+
 def sparse_texts(column: pa.ChunkedArray) -> tuple[Array, list[str]]:
     """The rows that have a text, and those texts."""
     if column.null_count == len(column):
         return np.empty(0, dtype=int), []
-    return np.flatnonzero(column.is_valid().to_numpy()), column.drop_null().to_pylist()
+    return np.flatnonzero(_numbers(column.is_valid().cast("int8"))), column.drop_null().to_pylist()
 
 
 def chunks_of(table: pa.Table, bases: dict[str, Basis]) -> Iterator[Chunk]:
     """The chunks in a shard. New bases are added to `bases`, so that there is one object for each, across shards."""
     index = json.loads(table[INDEX][0].as_py())
     bases.update({name: Basis(**basis) for name, basis in index["bases"].items() if name not in bases})
-    edges = np.searchsorted(table[CHUNK].to_numpy(), np.arange(len(index["chunks"]) + 1)).tolist()
-    numbers = {name: table[name].to_numpy() for name in table.column_names if name not in (CHUNK, INDEX, *TEXTS)}
+    edges = np.searchsorted(_numbers(table[CHUNK]), np.arange(len(index["chunks"]) + 1)).tolist()
+    numbers = {name: _numbers(table[name]) for name in table.column_names if name not in (CHUNK, INDEX, *TEXTS)}
     errors, warnings = (_texts_by_chunk(table[name], edges) for name in TEXTS)
     for number, (key, measure, fields, basis_id, seconds, shared_seconds) in enumerate(index["chunks"]):
         rows = slice(edges[number], edges[number + 1])

@@ -16,6 +16,12 @@ _TOKENS = re.compile(r"(\\\$\{|\$\{|\})")  # an escaped opening, an opening and 
 _ONE_FACTOR = re.compile(r"\$\{cell\.(\w+)\}")
 
 
+def factor_named_by(value: Any) -> str | None:
+    """The factor, if the value is "${cell.factor}" and nothing else."""
+    match = _ONE_FACTOR.fullmatch(value) if isinstance(value, str) else None
+    return match[1] if match else None
+
+
 class Interpolator:
     """Resolves values for one cell, or without a cell for the study as a whole.
 
@@ -40,10 +46,10 @@ class Interpolator:
 
     def _resolve_text(self, text: str, depth: int) -> Any:
         """A text that is one interpolation gives that value, of any type. Any other gives text."""
-        one_factor = _ONE_FACTOR.fullmatch(text)
-        if self.cell and one_factor and one_factor[1] in self.cell:  # the usual case, which needs no parsing
-            self.read_factors.add(one_factor[1])
-            return _unlabelled(self.cell[one_factor[1]])
+        factor = factor_named_by(text)
+        if self.cell and factor and factor in self.cell:  # the usual case, which needs no parsing
+            self.read_factors.add(factor)
+            return _unlabelled(self.cell[factor])
         # The pieces of the whole text so far, and then those of each interpolation that is still open.
         open_pieces: list[list[Any]] = [[]]
         for token in filter(None, _TOKENS.split(text)):

@@ -3,8 +3,9 @@
 import gc
 import importlib
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -36,3 +37,20 @@ def without_garbage_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def importing_meanwhile(modules: Sequence[str]) -> Iterator[None]:
+    """Import modules on another thread, for a block that mostly waits. They are imported when it ends."""
+
+    def import_all() -> None:
+        with suppress(Exception):  # it is raised again where the module is needed
+            for name in modules:
+                importlib.import_module(name)
+
+    thread = threading.Thread(target=import_all, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()

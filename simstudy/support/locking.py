@@ -9,8 +9,6 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 _RENEWAL, _EXPIRY = 10, 120  # seconds
 
@@ -31,6 +29,8 @@ def is_locked(path: Path) -> bool:
 
 
 def _take(path: Path, stack: contextlib.ExitStack, seconds: float) -> bool:
+    from filelock import FileLock, Timeout  # slow to import, and `status` takes no lock
+
     if not _has_locks(path):
         return _lease(path.with_suffix(".lease"), stack, seconds)
     try:

@@ -101,6 +101,43 @@ class IsolatedProcess:
         self._lifeline.close()
 
 
+class ForkedProcess:
+    """A copy of this process, with the methods of `IsolatedProcess`. It is ready at once, and has all that this has."""
+
+    @staticmethod
+    def is_possible() -> bool:
+        """Elsewhere, and while another thread could hold a lock, a fork may hang."""
+        return sys.platform == "linux" and threading.active_count() == 1
+
+    def __init__(self) -> None:
+        self._connection, childs_end = multiprocessing.Pipe()
+        self._owner = ThreadPoolExecutor(1)  # it starts its thread with the first call
+        self._pid = os.fork()
+        if self._pid == 0:
+            try:
+                ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+                self._connection.close()
+                while True:
+                    function, arguments = childs_end.recv()
+                    childs_end.send(function(*arguments))
+            finally:  # on any error or signal. The parent sees the pipe close, and its clean-ups must not run here
+                os._exit(1)
+        childs_end.close()
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._owner.submit(self._call, function, arguments)
+
+    def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        self._connection.send((function, arguments))
+        return self._connection.recv()
+
+    def kill(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
+        os.waitpid(self._pid, 0)
+        self._owner.shutdown()
+        self._connection.close()
+
+
 def kill_with_descendants(pid: int) -> None:
     for each in [pid, *_descendants(pid)]:
         with contextlib.suppress(OSError):

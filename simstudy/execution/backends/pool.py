@@ -1,5 +1,6 @@
 """The worker processes of one machine. A crash or a hang costs one replication, which is recorded as failed."""
 
+import math
 import pickle
 import re
 import tempfile
@@ -16,23 +17,30 @@ from simstudy.execution.backends import prestart
 from simstudy.execution.backends.isolation import IsolatedProcess
 from simstudy.execution.backends.losses import WorkerLost, outcome_after
 from simstudy.execution.worker import marker, process
-from simstudy.execution.worker.work import Outcome, Work
+from simstudy.execution.worker.work import BATCH_SECONDS, Outcome, Work
 from simstudy.plan.fingerprints.bundle import Bundle
 from simstudy.plan.plugins.language import ProcessEnded
 
 _START_ATTEMPTS = 3
+# Seconds. Batches shrink as the work runs out, so if one keeps a worker for nearly BATCH_SECONDS, much is left.
+_LONGEST_WAIT, _SHORT_RUN = 0.8 * BATCH_SECONDS, 3.0
 
 
 class Pool:
     """Each thread that calls `run` borrows a process, and one is started if none is free.
 
     `timeout` is the most seconds for one step. With `idle_seconds`, a process ends when it has had no work for so long.
+    With `prompt_workers`, a process beyond that number is started only once the work shows that it will last.
     """
 
-    def __init__(self, bundle: Bundle, timeout: float | None, idle_seconds: float | None = None) -> None:
+    def __init__(
+        self, bundle: Bundle, timeout: float | None, idle_seconds: float | None = None, prompt_workers: float = math.inf
+    ) -> None:
+        self._prompt_workers, self._began = prompt_workers, time.monotonic()
         self._pickled_bundle, self._timeout, self._idle_seconds = pickle.dumps(bundle), timeout, idle_seconds
         self._folder = tempfile.TemporaryDirectory(prefix="simstudy-", ignore_cleanup_errors=True)
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
+        self._turn = threading.Lock()  # held while a thread waits for a process, so that no other takes it first
         self._all: list[_Supervisor] = []
         self._free: list[_Supervisor] = []
         self._is_closed = False
@@ -52,13 +60,18 @@ class Pool:
                     return outcome_after(lost, batch)
                 cause = lost.cause  # no step was under way, so the batch is tried again
             else:
-                self._free.append(supervisor)
+                with self._lock:
+                    self._free.append(supervisor)
+                    self._lock.notify()
                 return outcome
         raise RunError(f"Workers keep ending before they start a replication: {cause}")
 
     def _borrow(self) -> "_Supervisor | None":
         """None once the pool is closed."""
-        with self._lock:
+        with self._turn, self._lock:
+            if len(self._all) >= self._prompt_workers:
+                patience = min(_LONGEST_WAIT, self._began + _SHORT_RUN - time.monotonic())
+                self._lock.wait_for(lambda: self._free, max(patience, 0))
             if self._is_closed:
                 return None
             if self._free:

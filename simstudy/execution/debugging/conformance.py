@@ -56,7 +56,10 @@ def check(study: StudySpec, *overrides: str) -> list[str]:
     >>> simstudy.check({"source": lambda rng: rng.random(), "measures": {"m": lambda sample: "high"}})
     ['measures.m returns str. Return a number or named numbers.']
     """
-    plan = make_plan(check_study(compose_study(study, overrides)[0]))
+    return problems_of(make_plan(check_study(compose_study(study, overrides)[0])))
+
+
+def problems_of(plan: Plan) -> list[str]:
     places: dict[str, str] = {}  # for each problem, the cell in which it first showed
     cell_cache.forget()  # this process may have run an earlier version of the plugins
     with plan.bundle.active(), global_random.preserved():

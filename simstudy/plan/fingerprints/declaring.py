@@ -27,11 +27,21 @@ from simstudy.study.schema import Study
 
 @dataclass(frozen=True)
 class Declared:
-    identity: str  # of the arguments, whole and in their places
+    arguments: list[tuple[str, Any]]  # what identifies each, whole and in its place
+    settings: list[Any]  # those that the caller has changed
     content: dict[str, str]  # digests of the code and files
     named_content: dict[str, str]  # those of them on which keys from version 0.2.0 rest
     scope: str
     files: frozenset[str]
+    identity: str = field(init=False)  # a digest of the arguments and settings
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "identity", seeds.digest([self.arguments, self.settings]))
+
+    def with_numbers(self, numbers: dict[str, float]) -> "Declared":
+        """For other values of arguments that are numbers. A number reaches no code and no file."""
+        arguments = [(name, numbers.get(name, value)) for name, value in self.arguments]
+        return Declared(arguments, self.settings, self.content, self.named_content, self.scope, self.files)
 
 
 @dataclass
@@ -92,14 +102,15 @@ class Declarer:
 
     def declare(self, stage: str, spec: dict[str, Any]) -> Declared:
         found = _Found()
-        identity = self._walk(spec, stage, found)
+        arguments = self._walk(spec, stage, found)
         code = self._reached(found)
         signature = targets.named_parameters(self.locate(spec["_target_"]))
         if not any(each.kind is each.VAR_KEYWORD for each in signature.values()):  # it cannot tell their order
-            identity = sorted(identity, key=lambda item: item[0])
+            arguments = sorted(arguments, key=lambda item: item[0])
         files = frozenset(text for text in found.texts if text in self.files)
         return Declared(
-            identity=seeds.digest([identity, code.settings]),
+            arguments=arguments,
+            settings=code.settings,
             content=code.content | found.content,
             named_content=code.named_content | found.content,
             scope=code.scope,

@@ -43,6 +43,14 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
         precheck(**{name: values[name] for name in named_parameters(precheck) if name in values})
 
 
+def takes_any_number(target: Any, names: Collection[str]) -> bool:
+    """Whether `check_call`, having passed one number for each of these arguments, would pass any other."""
+    if isinstance(target, ForeignFunction) or hasattr(target, "_simstudy_precheck"):
+        return False
+    annotations = [each.annotation for name, each in named_parameters(target).items() if name in names]
+    return not any(typing.get_origin(each) is typing.Literal for each in annotations)
+
+
 def _check_annotation(name: str, value: Any, annotation: Any) -> None:
     if typing.get_origin(annotation) is typing.Literal:
         one_of(name, value, typing.get_args(annotation))

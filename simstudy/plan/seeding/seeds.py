@@ -50,6 +50,8 @@ def digest(value: Any) -> str:
 
 def _canonical(value: Any) -> Any:
     """1.0 seeds as 1, and a data file seeds alike under any name, folder or format."""
+    if type(value) is int:  # the commonest, and a large grid has many
+        return value
     if isinstance(value, dict):
         return {str(key): _canonical(each) for key, each in value.items()}
     if isinstance(value, list):
