@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-quick test-slurm test-edits lint docs benchmarks
+.PHONY: run test test-quick test-slurm test-edits lint docs pictures benchmarks
 
 run: .venv/installed
 	$(BIN)/simstudy run mcda
@@ -25,14 +25,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/installed
+docs: .venv/installed-dev
 	$(BIN)/python docs/generate.py
+	$(BIN)/mkdocs build --strict
+
+pictures: .venv/installed
+	$(BIN)/python docs/pictures.py
 
 benchmarks: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt -r benchmarks/requirements.txt
 	$(BIN)/python benchmarks/run.py
 
-.venv/installed-dev: EXTRAS := [test,lint]
+.venv/installed-dev: EXTRAS := [test,lint,docs]
 .venv/installed .venv/installed-dev: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "simstudy needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv

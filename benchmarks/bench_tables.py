@@ -1,6 +1,5 @@
 """How well a forest tells simulated rows from held-out real ones, on tables that R's packages ship. 0.5 is perfect."""
 
-import inspect
 import time
 import warnings
 
@@ -62,13 +61,8 @@ def by_sdv(learnt, size, seed):
     columns = {name: {"sdtype": kind} for name, kind in kinds.items()}
     with warnings.catch_warnings(action="ignore"):
         model = GaussianCopulaSynthesizer(Metadata.load_from_dict({"tables": {"table": {"columns": columns}}}))
-        model.fit({"table": learnt} if _takes_tables(model) else learnt)
-        return model.sample("table", size)["table"] if _takes_tables(model) else model.sample(size)
-
-
-def _takes_tables(model):
-    """SDV 2 takes and gives a mapping of tables."""
-    return "table_name" in inspect.signature(model.sample).parameters
+        model.fit({"table": learnt})
+        return model.sample(size)["table"]
 
 
 def mixed_row(name, table):

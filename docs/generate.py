@@ -1,4 +1,4 @@
-"""Writes what is made from the source: reference.md, keys.md and the JSON Schema. Run it by `make docs`."""
+"""Writes what is made from the source: the Python reference, the keys and the JSON Schema. Run it by `make docs`."""
 
 import importlib
 import inspect
@@ -19,6 +19,7 @@ SECTIONS = {
     "`precision`": schema.Precision,
     "An entry of `performance`": schema.Analysis,
     "An entry of `figures`": schema.Figure,
+    "An entry of `tables`": schema.Pivot,
     "`backend`": schema.BackendSettings,
     "`tracking`": schema.Tracking,
 }
@@ -62,7 +63,8 @@ def as_markdown(docstring):
 
 
 def reference():
-    parts, package = ["# Python reference", "`make docs` generates this page from the docstrings."], None
+    """In full, for the site."""
+    parts, package = ["# Python reference", "This page is made from the docstrings."], None
     for name, value in public_objects().items():
         if package != (package := name.rpartition(".")[0]):
             parts.append(f"## {package}")
@@ -79,8 +81,20 @@ def reference():
     return "\n\n".join(parts) + "\n"
 
 
+def overview():
+    """The same page in the repository, which leaves the details to the docstrings themselves."""
+    parts, package = ["# Python reference\n\n`help(name)` gives the details of each, and so does the built site."], None
+    for name, value in public_objects().items():
+        if name.rpartition(".")[0] != package:
+            package = name.rpartition(".")[0]
+            parts.append(f"\n## {package}\n")
+        summary = inspect.getdoc(value).partition("\n\n")[0].replace("\n", " ")
+        parts.append(f"- `{value.__name__}`: {summary}")
+    return "\n".join(parts) + "\n"
+
+
 def keys():
-    parts = ["# Keys of a study", "`make docs` generates this page. The [study reference](studies.md) shows their use."]
+    parts = ["# Keys of a study", "This page is made from the schema. [The study file](studies.md) shows their use."]
     for title, section in SECTIONS.items():
         rows = ["| Key | Default | Meaning |", "| --- | --- | --- |"]
         for name, key in keys_of(section).items():
@@ -95,8 +109,8 @@ def keys():
 
 def files():
     return {
-        ROOT / "docs/reference.md": reference(),
-        ROOT / "docs/keys.md": keys(),
+        ROOT / "docs/reference/python.md": overview(),
+        ROOT / "docs/reference/keys.md": keys(),
         ROOT / "conf/study.schema.json": json.dumps(json_schema(), ensure_ascii=False, separators=(",", ":")) + "\n",
     }
 

@@ -2,10 +2,13 @@
 
 import doctest
 import inspect
+import os
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import typing
 from pathlib import Path
 
 import jsonschema
@@ -14,19 +17,17 @@ from support import ROOT, cli
 
 import simstudy
 from simstudy.cli.parser import parse
-from simstudy.study import yaml_file
+from simstudy.study import schema, yaml_file
 from simstudy.study.json_schema import json_schema
 
 DOCS = runpy.run_path(str(ROOT / "docs/generate.py"))
+blocks = runpy.run_path(str(ROOT / "docs/pictures.py"))["blocks"]
+EXTENDING = ROOT / "docs/extending.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def name_of(page):
     return str(page.relative_to(ROOT))
-
-
-def blocks(page):
-    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
 def marked(value, code):
@@ -36,24 +37,72 @@ def marked(value, code):
     return pytest.param(value, marks=[mark for mark, applies in marks if applies])
 
 
-@pytest.mark.parametrize("page", [marked(page, str(blocks(page))) for page in PAGES if blocks(page)], ids=name_of)
+def write_file(language, code):
+    """Returns whether the block is a file. A table's first line is only its name."""
+    file = re.match(r"# file: (\S+)\n", code)
+    if file:
+        Path(file[1]).parent.mkdir(exist_ok=True)
+        Path(file[1]).write_text(code[file.end() :] if language == "text" else code, encoding="utf-8")
+    return bool(file)
+
+
+WITH_CODE = [marked(page, str(blocks(page))) for page in PAGES if blocks(page) and page != EXTENDING]
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=name_of)
 def test_examples(page):
     shutil.copy(ROOT / "simstudy/data/tables/swiss.csv", "data.csv")
     names = {"__name__": "__main__"}
     for language, code in blocks(page):
-        if file := re.match(r"# file: (\S+)", code):
-            Path(file[1]).parent.mkdir(exist_ok=True)
-            Path(file[1]).write_text(code, encoding="utf-8")
-        elif language == "python" and not code.startswith("# not run"):
+        if write_file(language, code):
+            continue
+        if language == "python":
             exec(code, names)
         elif language == "yaml":
             jsonschema.validate(yaml_file.parse(code, ""), json_schema())
+        elif code.startswith("Rscript"):
+            subprocess.run(shlex.split(code), check=True)
         for line in re.findall(r"(?m)^simstudy (.*)", code) if language == "sh" else ():
             arguments = shlex.split(line)
             command = parse(arguments).module
             if command not in ("ui", "reproduce", "simulate"):  # these have tests of their own
                 # A page's figures are drawn once, since they take most of its time.
                 cli(*arguments, *["tracking=off", *["figures=[]"] * Path("results").exists()] * (command == "run"))
+
+
+@pytest.mark.processes
+def test_the_readme_shows_what_its_study_prints():
+    found = blocks(ROOT / "README.md")
+    for language, code in found:
+        write_file(language, code)
+    [shown] = [code for language, code in found if language == "console"]
+    command, table = shown.split("\n", 1)
+    assert table in cli(*command.split()[2:], "tracking=off").stdout
+
+
+@pytest.mark.processes
+def test_the_page_on_extending_works_on_a_copy_of_the_package():
+    for folder in ("simstudy", "conf"):
+        shutil.copytree(ROOT / folder, folder)
+    for language, code in blocks(EXTENDING):
+        write_file(language, code)
+        for name, changes in re.findall(r"(?m)^--- (\S+)\n((?:-(?!--).*\n\+.*\n)+)", code):
+            text = Path(name).read_text(encoding="utf-8")
+            for old, new in re.findall(r"-(.*)\n\+(.*)", changes):
+                assert text.count(old) == 1
+                text = text.replace(old, new)
+            Path(name).write_text(text, encoding="utf-8")
+        if language == "sh":
+            cli(*shlex.split(code)[1:], "tracking=off", env=os.environ | {"PYTHONPATH": os.getcwd()})
+    drawn = {path.stem for path in Path("results").glob("**/figures/*.png")}
+    assert drawn == {"histogram", "bar_series.lag_1_by_rho"}
+    assert any("serial" in path.read_text() for path in Path("results").glob("**/config.yaml"))
+
+
+def test_the_gallery_has_every_kind_of_figure():
+    kinds = typing.get_args(typing.get_type_hints(schema.Figure)["kind"])
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"\(images/(\w+)\.png\)", page)) == sorted(kinds)
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=name_of)
@@ -63,7 +112,9 @@ def test_links(page):
 
 
 def test_every_page_and_command_is_documented():
-    readme, commands = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/cli.md"))
+    readme, commands = (
+        (ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/reference/commands.md")
+    )
     assert [page for page in PAGES[1:] if name_of(page) not in readme] == []
     listed = (ROOT / "tests/public_interface.txt").read_text(encoding="utf-8")
     assert [name for name in re.findall(r"(?m)^command (\w+)", listed) if f"`{name}" not in commands] == []

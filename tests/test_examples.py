@@ -13,6 +13,9 @@ def test_missing_data_agrees_with_the_published_tables():
     results = simstudy.run(ROOT / "examples/missing_data", "replications=1000", "tracking=off", "~figures.2")
     table = results.table("beside_ours")
     np.testing.assert_array_less((table["ours"] - table["published"]).abs(), 4 * table["mcse"] * np.sqrt(1.1) + 0.0005)
+    laid_out = (results.path / "tables/van_buuren.md").read_text(encoding="utf-8")
+    coverage = results.estimate("coverage", method="predict", missing="y").value
+    assert f"**{coverage:.3f}**" in laid_out and "CI width" in laid_out
     assert len(list((results.path / "figures").glob("*.png"))) == 3
 
 
@@ -36,3 +39,11 @@ def test_the_sandwich_covers_where_the_classical_error_does_not():
         assert abs(found.value - 0.95) < 4 * found.mcse
     gap = results.difference("coverage", {"method": "hc3"}, {"method": "classical"}, skewness=2, **where)
     assert gap.value > 4 * gap.mcse
+
+
+def test_the_risk_of_least_squares_is_that_of_the_inverse_wishart():
+    results = simstudy.run(ROOT / "examples/shrinkage", "points=64", "figures=[]", "tracking=off")
+    rows = results.estimates.query("method == 'least_squares'")
+    ratios = rows["excess_risk"] / (8 / (rows["n"] - 8 - 1))  # its mean is p / (n − p − 1)
+    assert abs(ratios.mean() - 1) < 4 * ratios.sem()
+    assert rows["method"].size == 640 and results.estimates["method"].nunique() == 4

@@ -1,6 +1,6 @@
 """What the fields of a method's result are: each is a role for an estimand, or a score.
 
-The rule is the one that docs/comparing.md gives users. A field is a role if it starts or ends with that role's exact
+docs/guides/compare.md gives users the same rule. A field is a role if it starts or ends with that role's exact
 name, and the rest of it is the term: the method's own name for the estimand. Every other field is a score.
 """
 

@@ -150,6 +150,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser, commands = _build()
     if not arguments or arguments[0].startswith("-"):
         parser.parse_args(arguments or ["--help"])
+    if arguments[0].endswith((".yaml", ".yml")):
+        raise InputError(f"A command comes before the study, as in: simstudy run {arguments[0]}")
     if arguments[0] not in commands:
         raise unknown("command", arguments[0], commands)
     command = commands[arguments[0]]

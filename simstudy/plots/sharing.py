@@ -1,6 +1,8 @@
 """Drawing many figures on several processes."""
 
 import contextlib
+import glob
+import os
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -32,7 +34,8 @@ class Renderer(contextlib.ExitStack):
         self._taken: dict[int, tuple[threading.Event, list[list[Rendered]]]] = {}
         self._lock = threading.Lock()
         cores = worker_count(results.study) if len(results.frame) <= _MOST_ROWS else 1
-        helpers = self._forks(cores) if ForkedProcess.is_possible() else self._new_processes(cores)
+        may_fork = ForkedProcess.is_possible() and not _has_a_font_open()
+        helpers = self._forks(cores) if may_fork else self._new_processes(cores)
         for process, ready in helpers:
             threading.Thread(target=self._help, args=(process, ready), daemon=True).start()
 
@@ -77,6 +80,12 @@ class Renderer(contextlib.ExitStack):
         if slot := self._taken.get(id(entry)):
             slot[0].wait()
         return slot[1][0] if slot and slot[1] else render(self._results, entry)
+
+
+def _has_a_font_open() -> bool:
+    """matplotlib keeps fonts open once it has drawn. A fork would share their positions, and garble the letters."""
+    files = (os.path.realpath(link) for link in glob.glob("/proc/self/fd/*"))
+    return any(file.lower().endswith((".ttf", ".ttc", ".otf", ".pfb", ".woff", ".woff2")) for file in files)
 
 
 def _open(config: dict[str, Any], provenance: dict[str, Any], folder: Any, settings: Any) -> None:

@@ -1,4 +1,4 @@
-"""How chunks are laid out in the Arrow table of a shard. docs/store.md describes the format."""
+"""How chunks are laid out in the Arrow table of a shard. docs/reference/formats.md has the format."""
 
 import json
 from collections.abc import Iterator, Sequence

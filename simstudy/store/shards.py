@@ -1,4 +1,4 @@
-"""The record on disk: Parquet files, called shards, that are only ever added. docs/store.md describes the format."""
+"""Parquet files, called shards, that are only ever added. docs/reference/formats.md has the format."""
 
 import json
 import os

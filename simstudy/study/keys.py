@@ -161,7 +161,8 @@ def _is_written_as(kind: Any, value: Any) -> bool:
 def mapping(name: str, value: Any, keys: Iterable[str] | None = None, required: Iterable[str] = ()) -> dict[str, Any]:
     """Check that a value is a mapping, with no keys but `keys` if those are given. null is an empty one."""
     if not isinstance(value, dict | None):
-        raise InputError(f"{name} must be a mapping of key: value, got {brief(value)}.")
+        mend = " Give each entry a name, as in {first: ..., second: ...}." if isinstance(value, list) else ""
+        raise InputError(f"{name} must be a mapping of key: value, got {brief(value)}.{mend}")
     value = value or {}
     if keys is not None:
         keys = list(keys)

@@ -57,6 +57,8 @@ def parse_override(text: str, multirun: bool, options: Callable[[str], list[str]
         return [Override(prefix, key, values, text)]
     if not multirun:
         mend = "Add -m to run each, or write a list as [a,b]"
+        if key.isidentifier():
+            mend += f". If it is a factor, write factors.{key}={written}"
         if re.fullmatch(r"\d{1,3}(,\d{3})+", written):
             mend = f"Write {written.replace(',', '')}"
         raise InputError(f"{shown} gives several values. {mend}.")
@@ -180,6 +182,8 @@ def _key_within(node: Any, name: str, *, above: str, override: Override, is_last
         # A plugin's arguments are checked against its signature later, so they need no plus sign.
         is_argument = is_last and "_target_" in node and override.prefix != "~"
         if not is_argument and not override.prefix.startswith("+"):
+            if not above and isinstance(node.get("factors"), dict) and name in node["factors"]:
+                raise InputError(f"{name} is a factor. To change its levels, write factors.{override.text}.")
             raise unknown({"factors": "factor", "": "key"}.get(above, f"key of {above}"), name, node)
         node[name] = None
     return name

@@ -132,7 +132,7 @@ def parse(text: str, origin: str) -> Any:
         if "\t" in line and "\\t" in cause:
             cause = "YAML does not allow a tab here. Replace it with spaces"
         elif "${" in line and "flow" in cause:
-            cause = 'inside [...] or {...}, put quotes around an interpolation: "${...}"'
+            cause = 'inside [...] or {...}, put quotes around each ${...}, as in "${cell.n}"'
         elif "mapping values are not allowed" in cause:
             cause = "a second colon follows the key. Put text that holds a colon in quotes, or mend the indentation"
         raise InputError(f"{origin}, line {number + 1}: {cause}.") from None

@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import difflib
 import hashlib
 import io
 import json
@@ -13,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from simstudy.errors import InputError, RunError, unknown
+from simstudy.errors import InputError, RunError
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,7 +38,8 @@ def open_bytes(path: Path, limit: int) -> IO[bytes]:
                 file = io.BytesIO(file.read(limit + 1))
     except FileNotFoundError:
         siblings = [each.name for each in path.parent.glob(f"*{path.suffix}")]
-        hint = f" {unknown('file', path.name, siblings)}" if siblings else " Check the path."
+        near = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.5)
+        hint = f" Did you mean {near[0]!r}?" if near else " Check the path."
         raise InputError(f"There is no file {path}.{hint}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Name a readable file.") from None

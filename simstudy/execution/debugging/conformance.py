@@ -168,7 +168,7 @@ class _UnitCheck:
         ]
         for fault in faults:
             advice = fault.replace(": returned", " returns").replace(", not a number", ". Return a number")
-            self._problems.append(f"{place}{advice}.")
+            self._problems.append(f"{place}{advice}{'' if advice.endswith('?') else '.'}")
 
     def _check_block(self) -> None:
         """Run batched plugins as a sweep would. Some faults show only in a block of different samples."""

@@ -77,6 +77,8 @@ def checked_numbers(result: Any) -> tuple[dict[str, float], list[str]]:
             numbers[field] = value
         elif isinstance(value, list | tuple | np.ndarray) and len(value):
             faults.append(f"{field}: returned more than {VECTOR_LENGTH:,} numbers. Summarise them")
+        elif value is None and not field:
+            faults.append(": returned NoneType, not a number or named numbers. Does the function lack its return?")
         else:
             faults.append(f"{field}: returned {type(value).__name__}, not a number or named numbers")
     return numbers, faults

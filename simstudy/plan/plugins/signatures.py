@@ -29,18 +29,27 @@ def check_call(target: Any, arguments: Mapping[str, Any], provided: Collection[s
     settable = {name: each for name, each in named.items() if name not in provided}
     missing = [name for name, each in settable.items() if each.default is each.empty and name not in arguments]
     if missing:
-        mend = "Set it in the study"
-        is_foreign = isinstance(target, ForeignFunction)
-        supplied = [name for name in provided if name != "rng"] + ["factors by their names"] if is_foreign else provided
-        if supplied:
-            mend += f" (simstudy supplies {listing(supplied)})"
-        if "count" in missing and not is_foreign:
-            mend += ", or mark the plugin with @simstudy.batched"
-        raise InputError(f"Nothing is given for {listing(missing)}. {mend}.")
+        raise InputError(f"Nothing is given for {listing(missing)}. {_how_to_give(missing[0], target, provided)}")
     precheck = getattr(target, "_simstudy_precheck", None)
     if precheck:
         values = {name: arguments.get(name, each.default) for name, each in settable.items()}
         precheck(**{name: values[name] for name in named_parameters(precheck) if name in values})
+
+
+def _how_to_give(name: str, target: Any, provided: Collection[str]) -> str:
+    is_foreign = isinstance(target, ForeignFunction)
+    mends = [f"Give it a value beside _target_, as in {name}: 10"]
+    if not is_foreign:
+        mends[0] += f', or {name}: "${{cell.{name}}}" for the level of a factor'
+    if "sample" in provided:
+        mends.append("If it stands for the data, rename it to sample")
+    if is_foreign:
+        mends.append("A factor is passed by itself to a parameter of the same name")
+    elif name == "count":
+        mends.append("If it is the number of replications in a block, mark the plugin with @simstudy.batched")
+    elif "rng" in provided and "sample" not in provided:
+        mends.append("If it is the random generator, rename it to rng")
+    return ". ".join(mends) + "."
 
 
 def takes_any_number(target: Any, names: Collection[str]) -> bool:

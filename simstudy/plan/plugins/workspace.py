@@ -28,6 +28,8 @@ def names_a_script(target: Any) -> bool:
 
 def function_in(target: str) -> Function:
     file, _, name = target.partition("::")
+    if _suffix(file) == ".py":
+        raise InputError(f"A Python function is named by its module. Write {file[:-3].replace('/', '.')}.{name}.")
     if _suffix(file) not in LANGUAGES or not name:
         raise InputError(
             f"_target_ {brief(target)} must be a file and a function in it, such as methods.R::fit. To use a package's "

@@ -62,9 +62,9 @@ def said():
     return Path("output.log").read_text()
 
 
-def assert_finishes_as_a_local_run(process, study, output="results/runs"):
+def assert_finishes_as_a_local_run(process, study, output="results/runs", other_jobs=()):
     assert process.wait(180) == 0 and "Traceback" not in said(), said()
-    assert not queue("--states=pending,running") and not list(Path(output).glob("slow/.slurm/*"))
+    assert queue("--states=pending,running") == list(other_jobs) and not list(Path(output).glob("slow/.slurm/*"))
     count = len(calls())
     assert_same_numbers(simstudy.load(f"{output}/slow"), simstudy.run(study, "output=local"))
     return count
@@ -72,6 +72,7 @@ def assert_finishes_as_a_local_run(process, study, output="results/runs"):
 
 def test_the_wait_is_shown_and_workers_are_used_as_they_arrive(study):
     slurm("sbatch", "-c2", "--nodelist=second", "-o/dev/null", "--wrap=sleep 600")
+    on_second_node = queue("--states=pending,running")
     blockers, output = [blocker(1), blocker(1)], "o ut;$(touch hit) %j 'é\""
     more = ["backend.jobs=3", "backend.memory=0.5GB", "backend.partition=main", f"output={output}"]
     with started(
@@ -81,7 +82,7 @@ def test_the_wait_is_shown_and_workers_are_used_as_they_arrive(study):
         for count, job in enumerate(blockers, 1):
             slurm("scancel", job)
             wait_until(lambda count=count: len(set(calls())) == count or process.poll() is not None)
-        assert assert_finishes_as_a_local_run(process, study, output) == 400
+        assert assert_finishes_as_a_local_run(process, study, output, other_jobs=on_second_node) == 400
     assert not list(Path().rglob("hit"))
 
 

@@ -1,4 +1,4 @@
-"""R's values as Python's, and Python's as R's. docs/r.md has the table."""
+"""R's values as Python's, and Python's as R's. docs/reference/r.md has the table."""
 
 import dataclasses
 import datetime
