@@ -91,6 +91,9 @@ def r_plugins():
                     f"{each['ours'] / each[peer]:.2f}× the time",
                     target if peer == "bare" else "",
                 )
+        if has_simdesign:
+            ours, theirs = min(times["ours", 2]), min(times["SimDesign", 2])
+            yield faster(f"R plugins, {name}, 2 replications", ours, "SimDesign", theirs, "")
     finally:
         os.sched_setaffinity(0, cores)
 

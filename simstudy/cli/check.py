@@ -20,7 +20,7 @@ _WORTH_SAVING_SECONDS, _WORTH_SAVING_SHARE = 10, 0.3  # of the study's CPU time
 def main(options: Namespace) -> int:
     plan = make_plan(check_study(compose_study(options.study, options.overrides)[0]))
     problems = problems_of(plan)
-    show("\n".join(problems) or "The plugins conform.")
+    show("\n".join(problems) or "The plugins conform: no fault was found in your functions.")
     if problems:
         return 2
     works = all_work(plan)

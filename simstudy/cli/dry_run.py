@@ -48,6 +48,7 @@ def dry_run(plan: Plan) -> None:
 def estimated_time(plan: Plan, found: Forecast) -> str:
     """The end of a sentence that starts with "Estimated time"."""
     workers = worker_count(plan.study)
-    time = f"{'at least' if found.is_lower_bound else 'about'} {duration(found.cpu_seconds / workers)}"
+    seconds = max(found.cpu_seconds / workers, 1)  # starting the workers takes about so long
+    time = f"{'at least' if found.is_lower_bound else 'about'} {duration(seconds)}"
     rounds = " for the next round" if plan.study.precision else ""
     return f"{rounds}: {time} on {counted(workers, 'worker')}, from trials in {counted(found.cells_timed, 'cell')}."

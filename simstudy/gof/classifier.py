@@ -41,7 +41,8 @@ def classifier_auc(reference: Any, sample: Any, classifier: str = "forest", fold
     rows teach the classifier the wrong label, and the area falls below 0.5.
 
     Exact copies of a row go into one fold, or else the classifier would recognise them and condemn a bootstrap. Rows
-    that repeat in the sample with fewer repeats are common values, not copies, and their frequencies are compared.
+    that repeat in both samples, or that repeat in the reference and hold only common values, are no copies, and their
+    frequencies are compared.
 
     Examples
     --------
@@ -79,13 +80,25 @@ def _splits(rows: Array, labels: Array, folds: int, seed: int) -> list[tuple[Arr
 
 def _copies(rows: Array, labels: Array) -> Array:
     """A number for each row, which it shares with its copies."""
-    values = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    distinct, values = np.unique(rows, axis=0, return_inverse=True)
+    values = values.ravel()
     counts = [np.bincount(values, labels == label) for label in (0, 1)]
     repeated = [each[each > 1].sum() / each.sum() for each in counts]
     if min(repeated) > 0.5:  # discrete data, where a value that one sample lacks is evidence too
         return np.arange(len(rows))
     is_common = counts[np.argmin(repeated)][values] > 1
+    if repeated[0] > repeated[1]:  # real rows of a few categories repeat by nature, whatever a simulator makes of them
+        is_common |= (counts[0][values] > 1) & _has_no_value_of_its_own(distinct, counts[0] > 0)[values]
     return np.unique(np.where(is_common, len(rows) + np.arange(len(rows)), values), return_inverse=True)[1]
+
+
+def _has_no_value_of_its_own(distinct: Array, among: Array) -> Array:
+    """For each distinct row, whether all its values also occur in other rows `among` these. Measurements seldom do."""
+    found = np.ones(len(distinct), dtype=bool)
+    for column in distinct.T:
+        codes = np.unique(column, return_inverse=True)[1]
+        found &= np.bincount(codes, among)[codes] > 1
+    return found
 
 
 def _scores(classifier: str, rows: Array, labels: Array, new: Array, seed: int) -> Array:

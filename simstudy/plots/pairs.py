@@ -1,7 +1,7 @@
 """Every pair of a table's columns, for one sample or several."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,13 @@ from simstudy.support.checks import Array
 _MOST_NAMED = 8  # categories
 
 
-def pairs_plot(names: Sequence[Any], samples: dict[str, Array], correlations: bool = False) -> Figure:
-    """Scatter plots below the diagonal and histograms on it; above it, correlations on request."""
+def pairs_plot(
+    names: Sequence[Any], samples: dict[str, Array], correlations: bool = False, categorical: Collection[int] = ()
+) -> Figure:
+    """Scatter plots below the diagonal and histograms on it; above it, correlations on request.
+
+    The `categorical` columns hold codes from 0, which may be spread a little, and get one bar for each.
+    """
     count = len(names)
     side = min(2.0, 11 / count)
     figure, grid = panels(count, count, side, side, sharex="col")
@@ -25,6 +30,8 @@ def pairs_plot(names: Sequence[Any], samples: dict[str, Array], correlations: bo
         axes.locator_params(nbins=3)
         values = np.concatenate([each[:, column] for each in samples.values()])
         edges = np.histogram_bin_edges(values[np.isfinite(values)], 20)
+        if column in categorical:
+            edges = np.arange(-0.5, round(edges[-1]) + 1)
         for (label, sample), colour, marker in zip(samples.items(), PALETTE, MARKERS, strict=False):
             if row == column:
                 axes.hist(sample[:, column], edges, density=True, color=colour, alpha=0.55, label=label)
@@ -63,7 +70,7 @@ def mixed_pairs_plot(tables: Mapping[str, pd.DataFrame]) -> Figure:
             codes, categories[j] = pd.factorize(column if is_sortable else column.astype("string"), sort=True)
             places[:, j] = np.where(codes < 0, np.nan, codes + rng.uniform(-0.25, 0.25, len(codes)))
     parts = np.split(places, np.cumsum([len(each) for each in tables.values()])[:-1])
-    figure = pairs_plot(list(both.columns), dict(zip(tables, parts, strict=True)))
+    figure = pairs_plot(list(both.columns), dict(zip(tables, parts, strict=True)), categorical=categories)
     grid = np.array(figure.axes, dtype=object).reshape(both.shape[1], -1)
     for j, labels in categories.items():
         names = [plain(str(label)[:10]) for label in labels] if len(labels) <= _MOST_NAMED else []

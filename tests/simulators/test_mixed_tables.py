@@ -168,3 +168,13 @@ def test_simulate_names_an_order_that_it_breaks_and_keeps_it_on_request(simulato
     assert f"end ≥ start ({len(pd.read_csv('new.csv').query('end < start'))})" in said
     assert "Kept end ≥ start" in cli(*command, "--keep-order").stderr
     assert len(pd.read_csv("new.csv").query("end >= start")) == 1500
+
+
+def test_real_rows_that_repeat_by_nature_are_no_copies():
+    rng = np.random.default_rng(1)
+    real, other = (np.c_[rng.integers(2, size=600), rng.integers(20, 60, 600)].astype(float) for _ in range(2))
+    other[:, 1] += rng.uniform(-0.5, 0.5, 600)  # a simulator that makes whole ages fractional
+    assert gof.classifier_auc(real, other, rng=1) > 0.8
+    measured = rng.normal(size=(400, 3))
+    resampled = measured[rng.integers(200, size=500)]
+    assert gof.classifier_auc(resampled, measured[200:], rng=1) == pytest.approx(0.5, abs=0.1)
