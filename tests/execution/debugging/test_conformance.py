@@ -26,6 +26,7 @@ def test_the_conformance_check_names_the_fault(old, new, problem):
     assert problem in "\n".join(simstudy.check(write_study(plugins=PLUGINS.replace(old, new))))
 
 
+@pytest.mark.processes
 def test_conforming_plugins_pass():
     assert "conform" in cli("check", write_study()).stdout
     assert simstudy.check("mcda") == []
