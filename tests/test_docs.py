@@ -23,6 +23,7 @@ from simstudy.study.json_schema import json_schema
 DOCS = runpy.run_path(str(ROOT / "docs/generate.py"))
 blocks = runpy.run_path(str(ROOT / "docs/pictures.py"))["blocks"]
 EXTENDING = ROOT / "docs/extending.md"
+FEWER_REPLICATIONS = ("tutorial_r.md", "paper.md")  # what these assert does not need the template's thousand
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -67,7 +68,10 @@ def test_examples(page):
             command = parse(arguments).module
             if command not in ("ui", "reproduce", "simulate"):  # these have tests of their own
                 # A page's figures are drawn once, since they take most of its time.
-                cli(*arguments, *["tracking=off", *["figures=[]"] * Path("results").exists()] * (command == "run"))
+                quicker = ["tracking=off", *["figures=[]"] * Path("results").exists()]
+                if page.name in FEWER_REPLICATIONS:
+                    quicker.append("replications=100")
+                cli(*arguments, *quicker * (command == "run"))
 
 
 @pytest.mark.processes

@@ -1,5 +1,6 @@
 """Drawing and saving a sweep's figures."""
 
+import contextlib
 import io
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -71,11 +72,29 @@ def as_files(figure: Figure, area: Bbox | None = None, suffixes: Sequence[str] =
         engine.execute(figure)
     figure.set_layout_engine("none")  # laid out once is enough
     files = {suffix: io.BytesIO() for suffix in suffixes}
-    for suffix, file in files.items():
-        figure.savefig(
-            file, format=suffix, metadata={"CreationDate": None} if suffix == "pdf" else {}, bbox_inches=area
-        )
+    with _without_layout_tables():
+        for suffix, file in files.items():
+            metadata = {"CreationDate": None} if suffix == "pdf" else {}
+            figure.savefig(file, format=suffix, metadata=metadata, bbox_inches=area)
     return {suffix: file.getvalue() for suffix, file in files.items()}
+
+
+@contextlib.contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """Leave kerning and ligature tables out of embedded fonts. A PDF places each glyph itself, and never reads them.
+
+    Cutting them down takes two thirds of a PDF's time. matplotlib has no option for this, so fontTools' default is
+    changed for the moment. If a later version keeps that elsewhere, saving is only slower.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        del dropped[count:]
 
 
 def mark(figure: Figure, results: Results) -> Bbox | None:
