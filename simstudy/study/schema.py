@@ -172,7 +172,7 @@ class Study:
     description: str = key("", "A line for the report and MLflow")
     sizes: dict[str, Any] = key({}, "Named sets of changes, such as `quick: {replications: 5}`", composes=True)
     size: str | None = key(None, "Which of `sizes` applies; by default the first. Figures of `quick` are marked")
-    seed: int = key(1, "The root of every random stream", least=0)
+    seed: int = key(1, "The seed from which all random numbers follow", least=0)
     params: Any = key({}, "Your own values, for `${params.key}`")
     factors: dict[str, Levels] = key(
         {},
@@ -188,18 +188,20 @@ class Study:
     exclude: list[dict[str, Any]] = key(
         [],
         (
-            "Partial cells to leave out: `[{N: 20, shape: [a, b], rho: {from: 0.8}}]`. `simulator`, `method` and "
+            "Cells to leave out: `[{N: 20, shape: [a, b], rho: {from: 0.8}}]`. `simulator`, `method` and "
             "`estimand` count as factors"
         ),
     )
-    replications: int | str = key(100, "References drawn in each cell: a number, or one by cell as in `${cell.reps}`")
-    draws: int = key(1, "Samples drawn from each fitted model")
+    replications: int | str = key(100, "Data sets for each cell: a number, or one by cell as in `${cell.reps}`")
+    draws: int = key(1, "Samples to draw from each fitted simulator")
     sample_size: int | str | None = key(None, "Rows in a sample, or `${cell.N}`; by default the reference's")
     precision: Precision | None = key(None, "Run each cell until a statistic has this Monte Carlo error")
     prepare: Plugin | None = key(None, "Runs once a cell on each worker. Plugins that name `prepared` get its result")
-    source: Plugin = key(None, "The plugin that returns the reference. Required")
+    source: Plugin = key(None, "The function that draws the data. Required")
     simulators: dict[str, Plugin] = key(
-        {}, "Plugins by name. Without any, the sample is the reference, and `simulator` reads `reference`"
+        {},
+        "Objects, by name, that learn from the source's data and draw the samples. "
+        "Without any, the column `simulator` reads `reference`",
     )
     methods: dict[str, Plugin] = key(
         {},
@@ -213,9 +215,11 @@ class Study:
     )
     null_value: Any = key(0, "The truth under the null hypothesis: a number, or a list or named numbers by estimand")
     require: list[str] = key([], "Scores that must be true, or the row is that method's failure", one_or_many=True)
-    measures: dict[str, Plugin] = key({}, "Plugins by name. At least one, or a method, is required")
+    measures: dict[str, Plugin] = key(
+        {}, "Functions, by name, that compute values from a sample. A study needs a measure or a method"
+    )
     inputs: list[str] = key([], "Files that plugins open by themselves on a cluster, or from C or a child process")
-    alpha: float = key(0.05, "For rejection rates. p ≤ α rejects", within="(0, 1)")
+    alpha: float = key(0.05, "The level of tests. A p-value at or below it rejects", within="(0, 1)")
     performance: dict[str, Analysis] = key({}, "By name, the values from which to compute performance measures")
     report: list[str] = key(
         [], "The performance measures and scores in tables, such as `[bias, power@0.01]`; by default the usual"
@@ -231,7 +235,7 @@ class Study:
         [], "Tables in your own layout, or functions of the results that return tables", one_or_many=True
     )
     claims: list[Plugin] = key(None, "Functions of the results that return claims", one_or_many=True)
-    jobs: int = key(-1, "Workers; -1 is one for each core", least=-1, most=10_000)
+    jobs: int = key(-1, "How many workers to use; -1 is one for each core", least=-1, most=10_000)
     timeout: float | None = key(
         None,
         "Seconds for one replication of one simulator, all its draws and a first compilation included",
