@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import functools
 import multiprocessing
+import multiprocessing.connection
 import os
 import pickle
 import random
@@ -20,6 +21,7 @@ import signal
 import struct
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -215,17 +217,23 @@ class Project:
         study = self._keys(lambda name: f"lambda n: {name}(n)" if name in wrapped else name)
         return f"simstudy.run({study}, *sys.argv[1:])\n"
 
+    def is_harmless(self, kind):
+        """Whether an edit should compute nothing. In R, a function that puts a name together could reach a new one."""
+        builds_a_name = self.style == "r" and any("by_name" in ways for ways in self.methods.values())
+        return kind in ("move", "copy") or (kind == "text" and not builds_a_name)
+
     def start(self, output, pause=0.0):
         process = _CONTEXT.Process(target=_run, args=(self.folder, self.style, output, pause))
-        process.start()
+        with _ONE_AT_A_TIME:
+            process.start()
         return process
 
     def run(self, output):
         """What it said, and its tables and figures."""
         process = self.start(output)
-        process.join()
+        status = _status_of(process)
         said = (self.folder / "said.log").read_text()
-        assert process.exitcode == 0, said
+        assert status == 0, f"Status {status}: {said}"
         study = self.folder / output / "s"
         sweep = study / (study / "latest").read_text().strip()
         paths = [*sweep.glob("*.csv"), *sweep.glob("tables/*.csv"), *sweep.glob("figures/*.png")]
@@ -237,13 +245,21 @@ class Project:
         time.sleep(self.chance.uniform(0.2, 2.5))
         with contextlib.suppress(ProcessLookupError):
             os.kill(process.pid, signal.SIGKILL)
-        process.join()
-        return process.exitcode == -signal.SIGKILL
+        return _status_of(process) == -signal.SIGKILL
 
 
 # Each run is a new process, forked from one that has the libraries imported.
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["simstudy.sweep", "simstudy.plots.sharing", "pyarrow.parquet", "jinja2"])
+# Starting a process polls the others, and a status that two threads read at once is lost to one of them.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def _status_of(process):
+    multiprocessing.connection.wait([process.sentinel])
+    with _ONE_AT_A_TIME:
+        process.join()
+    return process.exitcode
 
 
 def _run(folder, style, output, pause):
@@ -289,7 +305,7 @@ def follow_edits(seed, edits, kills, folder, styles):
             faults.append(f"{place}: {', '.join(wrong)} differ from those of a run into an empty folder.")
             shutil.rmtree(project.folder / "out")  # so that one fault counts once
             project.run("out")
-        elif _computed(again) or (kind in ("text", "move", "copy") and _computed(said) and not kills):
+        elif _computed(again) or (project.is_harmless(kind) and _computed(said) and not kills):
             faults.append(f"{place}: rows were computed without need.\n{said}{again}")
     shutil.rmtree(project.folder.parent)
     return made, faults
