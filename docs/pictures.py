@@ -7,21 +7,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from PIL import Image
+from simstudy.report.publication import copy_picture
 
 DOCS = Path(__file__).resolve().parent
+IMAGES = DOCS / "images"
 
 
 def blocks(page):
     """The language and the text of each block of code."""
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
-
-
-def keep(picture, name):
-    """With a palette it takes a third of the room."""
-    with Image.open(picture) as opened:
-        small = opened.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    small.save(DOCS / "images" / name, optimize=True)
 
 
 def python(*arguments):
@@ -35,10 +29,10 @@ def main():
     python("-m", "simstudy", "init", "t_tests")
     for study, figure, name in [("coverage.yaml", "coverage", "readme"), ("t_tests", "type_i_error", "tutorial")]:
         python("-m", "simstudy", "run", study, "tracking=off", f"output={name}")
-        keep(next(Path(name).glob(f"*/*/figures/{figure}.png")), f"{name}.png")
+        copy_picture(next(Path(name).glob(f"*/*/figures/{figure}.png")), IMAGES / f"{name}.png")
     python("-c", "\n".join(code for _, code in blocks(DOCS / "gallery.md")))
     for picture in Path().glob("*.png"):
-        keep(picture, picture.name)
+        copy_picture(picture, IMAGES / picture.name)
 
 
 if __name__ == "__main__":

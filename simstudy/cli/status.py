@@ -11,6 +11,7 @@ from simstudy.store.inventory import Inventory, count_rows
 from simstudy.store.shards import Store
 from simstudy.study.checking import check_study
 from simstudy.study.compose import compose_study
+from simstudy.study.schema import Study
 
 
 def take_inventory(options: Namespace) -> Inventory:
@@ -18,10 +19,8 @@ def take_inventory(options: Namespace) -> Inventory:
     return Inventory(plan, Store(study_folder(plan.study), say))
 
 
-def _show_progress(inventory: Inventory, stored: int) -> None:
+def _show_progress(study: Study, stored: int, wanted: int) -> None:
     """The store and the job's record lie in the output folder, so any node can tell."""
-    study = inventory.plan.study
-    wanted = sum(rows.size for rows in inventory.distinct_rows())
     if not study.precision:
         show(
             f"Done:    {stored / wanted:.1%} of {wanted:,} rows".replace(
@@ -47,7 +46,7 @@ def main(options: Namespace) -> None:
     show(f"Current: {stored:,} rows, {failed:,} of them failed")
     show(f"Stale:   {count_rows(inventory.stale):,} rows" + "; `simstudy prune` deletes them" * bool(inventory.stale))
     show(f"Other:   {count_rows(inventory.other):,} rows from other arguments, sizes, seeds or studies")
-    _show_progress(inventory, stored)
+    _show_progress(inventory.plan.study, stored, wanted=sum(rows.size for rows in units))
     if lines := causes(inventory):
         show("\n  ".join(["A run would compute:", *lines]))
     if stored:

@@ -36,7 +36,7 @@ def publish(results: Results, folder: Path) -> None:
         for path in results.path.glob(pattern):
             if path.parent.name != "tables" or path.stem not in _DERIVED:
                 (copy := folder / path.relative_to(results.path)).parent.mkdir(parents=True, exist_ok=True)
-                (_copy_picture if path.suffix == ".png" else shutil.copyfile)(path, copy)
+                (copy_picture if path.suffix == ".png" else shutil.copyfile)(path, copy)
     config = without_folders(
         {**results.config, "output": "results/runs", "tracking": {"name": "off"}, "backend": {"name": "local"}}
     )
@@ -62,7 +62,7 @@ def _rounded(values: Array, digits: int) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in distinct])[places]
 
 
-def _copy_picture(path: Path, copy: Path) -> None:
+def copy_picture(path: Path, copy: Path) -> None:
     """With a palette it takes a third of the room."""
     with Image.open(path) as picture:
         picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
